@@ -1,0 +1,1 @@
+"""Life distributions of the form ln T = mu + sigma * Z."""

@@ -1,0 +1,95 @@
+"""The package's error and warning, and how their messages point at rows."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from typing import Any, SupportsFloat
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Mask
+
+_SHOWN = 5
+
+
+class LifeDataError(ValueError):
+    """The data cannot be read as lives. The message names the column, the rows and the way out.
+
+    Examples
+    --------
+    >>> try:
+    ...     pd.Series([120, -5], name="hours").lognorm.fit()
+    ... except pln.LifeDataError as error:
+    ...     print(error)
+    'hours' has 1 negative or infinite time (index 1). ...
+    """
+
+
+class FitWarning(UserWarning):
+    """Rows were left out, or some groups have no estimate.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", pln.FitWarning)
+    ...     fit = pd.Series([120]).lognorm.fit()
+    >>> fit.params["status"].item()
+    'not_identified'
+    """
+
+
+def warn(message: str) -> None:
+    """Give a FitWarning that points at the caller's line, however deep it was raised."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("pandas_lognormal."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FitWarning, stacklevel=level)
+
+
+def counted(number: SupportsFloat, noun: str) -> str:
+    """'1 row' or '2 rows'. In a phrase, `{s}` marks where the plural ending goes."""
+    phrase = noun if "{s}" in noun else noun + "{s}"
+    return f"{float(number):,.0f} " + phrase.replace("{s}", "" if number == 1 else "s")
+
+
+def listed(values: Iterable[Any], most: int = _SHOWN) -> str:
+    """The first few values, with text in quotes."""
+    head = [_shown(value) for value, _ in zip(values, range(most + 1), strict=False)]
+    return ", ".join(head[:most]) + (", ..." if len(head) > most else "")
+
+
+def located(index: pd.Index, rows: Mask) -> str:
+    """'index 17, 204': the first labels of the marked rows."""
+    return "index " + listed(index[np.flatnonzero(rows)[: _SHOWN + 1]])
+
+
+def refuse_rows(rows: Mask, index: pd.Index, column: str, fault: str, way_out: str) -> None:
+    """Raise if any row is marked, as in "'hours' has 2 <fault> (index 17, 204). <way out>"."""
+    if rows.any():
+        found = counted(np.count_nonzero(rows), fault)
+        raise LifeDataError(f"{column} has {found} ({located(index, rows)}). {way_out}")
+
+
+def suggestion(name: Any, known: Iterable[Any]) -> str:
+    """' Did you mean ...?' for a near miss, and otherwise nothing."""
+    spellings = {str(label).strip().casefold(): label for label in known}
+    close = difflib.get_close_matches(str(name).strip().casefold(), spellings, n=1, cutoff=0.6)
+    return f" Did you mean {_shown(spellings[close[0]])}?" if close else ""
+
+
+def check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
+    """Raise unless an option has one of its allowed values."""
+    choices = list(choices)
+    if not pd.api.types.is_hashable(value) or value not in choices:
+        raise ValueError(f"{name} must be one of {listed(choices, len(choices))}; got {value!r}.")
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return "(" + ", ".join(map(_shown, value)) + ")"
+    return repr(str(value)) if isinstance(value, str) else str(value)
