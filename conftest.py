@@ -1,0 +1,34 @@
+"""What the examples in the docstrings and the manual may take for granted."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pandas_lognormal as pln
+
+
+def pytest_collection_modifyitems(items):
+    """A closing code fence is not part of an example's output."""
+    for item in items:
+        for example in item.dtest.examples if isinstance(item, pytest.DoctestItem) else []:
+            example.want = example.want.partition("```")[0]
+            if example.exc_msg:
+                example.exc_msg = example.exc_msg.partition("```")[0]
+
+
+@pytest.fixture(autouse=True)
+def _examples(request):
+    if not isinstance(request.node, pytest.DoctestItem):
+        yield
+        return
+    if request.node.path.suffix == ".py":  # a page of the manual imports what it uses
+        fans = pln.datasets.load("fans")
+        fan_fit = fans.lognorm.fit("hours", failed="failed")
+        request.node.dtest.globs.update(np=np, pd=pd, pln=pln, fans=fans, fan_fit=fan_fit)
+    request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+    wide = pd.option_context("display.width", 200, "display.max_columns", 30)
+    with wide, warnings.catch_warnings():
+        warnings.simplefilter("ignore", pln.FitWarning)
+        yield

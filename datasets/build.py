@@ -1,0 +1,89 @@
+"""Write every Parquet file in this folder, and its README. Run `python datasets/build.py`."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from simulation import END, simulate_fleet
+
+FOLDER = Path(__file__).parent
+
+
+def survival(table):
+    return (
+        f"`{table}` in R's survival 3.5.3, which credits Meeker and Escobar, "
+        "Statistical Methods for Reliability Data (1998)"
+    )
+
+
+# name: (description, units, source)
+CATALOG = {
+    "ball_bearings": (
+        "23 ball bearings, all failed",
+        "millions of revolutions",
+        "Lieblein and Zelen (1956), J. Res. NBS 57",
+    ),
+    "crack_growth": (
+        "21 fatigue cracks growing from a 0.90 inch notch; 1.60 inches is failure",
+        "millions of cycles; inches",
+        "Lu and Meeker (1993), Technometrics 35, through `Fatigue` in R's nlme",
+    ),
+    "fans": ("70 diesel generator fans, 12 failed", "hours", survival("genfan")),
+    "fleet": (
+        f"Simulated: 25 components on 640 haul trucks, observed until {END:%Y-%m-%d}",
+        "operating hours",
+        "Simulated with a fixed seed by datasets/simulation.py; no real machine was measured",
+    ),
+    "heaters": ("4 heater elements, all failed", "days", "Accendo Reliability's worked example"),
+    "insulating_fluid": (
+        "Times to breakdown of an insulating fluid at 4 voltages",
+        "kilovolts; minutes (our reading of this test: R's help page says hours)",
+        survival("ifluid"),
+    ),
+    "motor_insulation": (
+        "40 motors at 4 temperatures; none failed at 150 °C",
+        "degrees Celsius; hours",
+        survival("imotor"),
+    ),
+    "turbine_cracks": (
+        "167 turbine parts inspected 8 times, with the 73 survivors added",
+        "days",
+        survival("cracks"),
+    ),
+    "turbine_wheels": ("432 turbine wheels, each inspected once", "hours", survival("turbine")),
+    "valve_seats": (
+        "Valve seat replacements on 41 engines, some on the same day; "
+        "each engine's last row ends its record",
+        "days",
+        survival("valveSeat"),
+    ),
+}
+
+INTRODUCTION = """# Sample data
+
+`pandas_lognormal.datasets.load(name)` reads these, and `catalog()` lists them. Each Parquet file
+holds its description, units and source in its metadata, as JSON under the key `dataset`.
+`python datasets/build.py` writes the files and this page, from `sources/` and `simulation.py`.
+
+| Name | Content | Units | Source |
+| --- | --- | --- | --- |
+"""
+
+
+def main():
+    readme = INTRODUCTION
+    for name, (description, units, source) in CATALOG.items():
+        frame = simulate_fleet() if name == "fleet" else pd.read_csv(FOLDER / f"sources/{name}.csv")
+        entry = json.dumps({"description": description, "units": units, "source": source})
+        table = pa.Table.from_pandas(frame, preserve_index=False)
+        table = table.replace_schema_metadata({"dataset": entry})
+        pq.write_table(table, FOLDER / f"{name}.parquet", compression="zstd")
+        readme += f"| `{name}` | {description} | {units} | {source} |\n"
+    (FOLDER / "README.md").write_text(readme, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""A simulated fleet of haul trucks. Nothing here was measured on a real machine."""
+
+import numpy as np
+import pandas as pd
+
+END = pd.Timestamp("2025-12-31")
+TRUCKS = 640
+HOURS_A_DAY = {"East Pit": 16, "North Pit": 20, "Quarry": 12, "South Pit": 18}
+
+# Each component's failure modes, as (median hours, sigma). The earliest mode ends the life.
+COMPONENTS = {
+    "air compressor": {"valve wear": (52_000, 0.7)},
+    "alternator": {"bearing": (26_000, 0.6), "diode": (150_000, 1.5)},
+    "axle housing": {"crack": (900_000, 0.6)},
+    "battery": {"capacity loss": (13_000, 0.45)},
+    "brake caliper": {"seizure": (45_000, 0.8)},
+    "brake pads": {"wear": (7_500, 0.35)},
+    "cab blower": {"motor": (70_000, 1.1)},
+    "chassis frame": {"crack": (2_000_000, 0.7)},
+    "differential": {"gear pitting": (110_000, 0.7)},
+    "drive shaft": {"joint wear": (85_000, 0.65)},
+    "engine controller": {"electronics": (1_500_000, 1.8)},
+    "fan belt": {"wear": (9_500, 0.5)},
+    "final drive": {"gear pitting": (62_000, 0.5)},
+    "fuel injector": {"clogging": (19_000, 0.7)},
+    "fuel pump": {"wear": (48_000, 0.75)},
+    "hoist cylinder": {"seal leak": (34_000, 0.6), "rod damage": (260_000, 1.4)},
+    "hydraulic hose": {"abrasion": (17_000, 0.9)},
+    "radiator": {"corrosion": (66_000, 0.6)},
+    "starter motor": {"brush wear": (36_000, 0.7)},
+    "steering box": {"wear": (95_000, 0.65)},
+    "suspension strut": {"seal leak": (29_000, 0.55)},
+    "torque converter": {"clutch wear": (105_000, 0.6)},
+    "turbocharger": {"bearing": (39_000, 0.5)},
+    "water pump": {"seal leak": (21_000, 0.6), "bearing": (33_000, 0.45)},
+    "wheel hub": {"crack": (210_000, 0.75)},
+}
+
+
+def simulate_fleet(seed=7):
+    """Every part fitted to every truck. A failed part is replaced by a new one that day."""
+    rng = np.random.default_rng(seed)
+    trucks = pd.DataFrame(
+        {
+            "truck": [f"T{number:03}" for number in range(1, TRUCKS + 1)],
+            "site": rng.choice(list(HOURS_A_DAY), TRUCKS),
+            "installed": END - pd.to_timedelta(rng.integers(30, 1830, TRUCKS), unit="D"),
+        }
+    )
+    generations = []
+    for component, modes in COMPONENTS.items():
+        parts = trucks.assign(component=component)
+        while len(parts):
+            parts = _run(parts, modes, rng)
+            generations.append(parts)
+            parts = parts[parts["failed"]].assign(installed=lambda failed: failed["removed"])
+    columns = ["component", "hours", "failed", "truck", "site", "installed", "removed"]
+    fleet = pd.concat(generations).sort_values(["truck", "component", "installed"])
+    return fleet[[*columns, "failure_mode"]].reset_index(drop=True)
+
+
+def _run(parts, modes, rng):
+    medians, sigmas = np.transpose(list(modes.values()))
+    lives = rng.lognormal(np.log(medians), sigmas, (len(parts), len(modes)))
+    pace = parts["site"].map(HOURS_A_DAY)
+    days = np.maximum(np.rint(lives.min(axis=1) / pace), 1)
+    available = (END - parts["installed"]).dt.days
+    failed = days <= available
+    days = np.minimum(days, available).astype(int)
+    mode = pd.Series(np.array(list(modes))[lives.argmin(axis=1)], index=parts.index)
+    return parts.assign(
+        hours=(days * pace).astype(float),
+        failed=failed,
+        removed=(parts["installed"] + pd.to_timedelta(days, unit="D")).where(failed),
+        failure_mode=mode.where(failed),
+    )

@@ -1,0 +1,21 @@
+"""Lognormal life models for every component of a fleet. Importing this registers `.lognorm`."""
+
+from pandas_lognormal import datasets
+from pandas_lognormal.accessors import frame as _frame  # noqa: F401
+from pandas_lognormal.accessors import series as _series  # noqa: F401
+from pandas_lognormal.distributions.lognormal import Lognormal
+from pandas_lognormal.distributions.weibull import Exponential, Weibull
+from pandas_lognormal.exceptions import FitWarning, LifeDataError
+from pandas_lognormal.results.fit import Fit
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Exponential",
+    "Fit",
+    "FitWarning",
+    "LifeDataError",
+    "Lognormal",
+    "Weibull",
+    "datasets",
+]

@@ -1,0 +1,1 @@
+"""The Series and DataFrame `.lognorm` namespaces."""

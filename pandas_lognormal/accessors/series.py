@@ -1,0 +1,116 @@
+"""`Series.lognorm`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.accessors.fitting import fit_table, sort_options
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.distributions.lognormal import Lognormal
+from pandas_lognormal.estimation.model import Model
+from pandas_lognormal.exceptions import listed
+from pandas_lognormal.lifedata.ages import find_ages, read_ages
+from pandas_lognormal.lifedata.columns import find_or_repeat
+from pandas_lognormal.lifedata.lives import LifeData
+from pandas_lognormal.lifedata.numbers import to_numbers
+from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.lifedata.units import DEFAULT_UNIT
+from pandas_lognormal.results.augment import Request, at_rows, padded_law
+from pandas_lognormal.results.fit import Fit
+from pandas_lognormal.results.fitted import Fitted
+
+
+@pd.api.extensions.register_series_accessor("lognorm")
+class SeriesAccessor:
+    """Life models for a column of ages.
+
+    The methods that return one column fit first, with the arguments of `DataFrame.lognorm.fit`.
+    Given both `mu=` and `sigma=`, as numbers or by row, they fit nothing.
+    """
+
+    def __init__(self, ages: pd.Series) -> None:
+        self._ages = ages
+
+    def fit(self, **options: Any) -> Fit:
+        """`DataFrame.lognorm.fit` with this Series as `time`.
+
+        >>> round(pd.Series([385, 427, 490, 705]).lognorm.fit(ddof=1).sigma, 4)
+        0.2642
+        """
+        return Fit(self._fit(options)[0])
+
+    def reliability(self, **options: Any) -> pd.Series:
+        """The chance of lasting beyond each row's age.
+
+        >>> pd.Series([365]).lognorm.reliability(mu=6.1907, sigma=0.2642).round(4).tolist()
+        [0.8645]
+        """
+        return self._column("reliability", options)
+
+    def hazard(self, **options: Any) -> pd.Series:
+        """The hazard at each row's age.
+
+        >>> fans["hours"].lognorm.hazard(failed=fans["failed"]).mul(1e6).round(1).head(2).tolist()
+        [29.7, 30.0]
+        """
+        return self._column("hazard", options)
+
+    def cdf(self, **options: Any) -> pd.Series:
+        """The chance of failing by each row's age.
+
+        >>> pd.Series([1.0]).lognorm.cdf(mu=0, sigma=1).round(6).tolist()
+        [0.5]
+        """
+        return self._column("cdf", options)
+
+    def pdf(self, **options: Any) -> pd.Series:
+        """The density at each row's age.
+
+        >>> pd.Series([1.0]).lognorm.pdf(mu=0, sigma=1).round(4).tolist()
+        [0.3989]
+        """
+        return self._column("pdf", options)
+
+    def reliable_life(self, reliability: float = 0.90, **options: Any) -> pd.Series:
+        """The age that the share `reliability` of each row's group reaches.
+
+        >>> fans["hours"].lognorm.reliable_life(0.90, failed=fans["failed"]).round().tolist()[:2]
+        [2954.0, 2954.0]
+        """
+        share = Request(life=reliability).life
+        law, codes, _ = self._model_rows(options)
+        lives = at_rows(law, codes, "quantile", np.full(len(codes), 1 - share))
+        return pd.Series(lives, index=self._ages.index, name="reliable_life")
+
+    def _fit(self, options: dict[str, Any]) -> tuple[Fitted, LifeData]:
+        if "time" in options:
+            raise TypeError("On a Series there is no time=: the Series itself is the time.")
+        return fit_table(self._ages, *sort_options({"time": self._ages, **options}, Roles, Model))
+
+    def _column(self, method: str, options: dict[str, Any]) -> pd.Series:
+        law, codes, ages = self._model_rows(options)
+        return pd.Series(at_rows(law, codes, method, ages), index=self._ages.index, name=method)
+
+    def _model_rows(self, options: dict[str, Any]) -> tuple[Law, Ints, Floats]:
+        """Some distributions, which of them each row follows, and the rows' ages."""
+        if (mu := options.pop("mu", None)) is None:
+            fitted, data = self._fit(options)
+            return padded_law(fitted), data.codes, read_ages(data.columns, data.layout.unit, "drop")
+        if (sigma := options.pop("sigma", None)) is None:
+            raise ValueError("mu= needs sigma= too. Give both, or leave mu= out to fit it.")
+        unit = options.pop("unit", None) or DEFAULT_UNIT
+        if options:
+            raise ValueError(
+                f"With mu= and sigma= nothing is fitted, so {listed(options)} would be ignored. "
+                "Leave out either those arguments or mu=."
+            )
+        mus, sigmas = (
+            to_numbers(find_or_repeat(self._ages, spec, role))
+            for role, spec in (("mu", mu), ("sigma", sigma))
+        )
+        ages = read_ages(find_ages(self._ages, self._ages), unit)
+        return Lognormal(mus, sigmas)._law, np.arange(len(ages)), ages

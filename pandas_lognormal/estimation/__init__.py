@@ -1,0 +1,1 @@
+"""Estimates for all groups at once, from arrays."""

@@ -1,0 +1,62 @@
+"""What an estimator returns for each group."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.lifedata.sample import Sample
+
+
+class Status(IntEnum):
+    ok = 0
+    no_failures = 1
+    not_identified = 2
+    not_converged = 3
+    unknown_group = 4
+
+
+class Estimates(NamedTuple):
+    """The last axis of each array runs over the groups. A group with no estimate has NaN."""
+
+    n: Floats
+    failures: Floats
+    status: Ints
+    #: (mu, sigma), before any `ddof` correction.
+    parameters: Floats
+    covariance: Floats
+    threshold: Floats
+    loglik: Floats
+
+    @classmethod
+    def blank(cls, sample: Sample, threshold: Floats) -> Estimates:
+        """The counts, with every group that has failures `not_identified` until it is solved."""
+        groups, failures = len(sample), sample.units(sample.failed)
+        return cls(
+            sample.units(),
+            failures,
+            np.where(failures > 0, Status.not_identified, Status.no_failures),
+            np.full((2, groups), np.nan),
+            np.full((2, 2, groups), np.nan),
+            threshold,
+            np.full(groups, np.nan),
+        )
+
+    @property
+    def mu(self) -> Floats:
+        return self.parameters[0]
+
+    @property
+    def sigma(self) -> Floats:
+        return self.parameters[-1]
+
+    def take(self, groups: Ints | slice) -> Estimates:
+        return Estimates(*(part[..., groups] for part in self))
+
+    def withdraw(self, groups: np.ndarray, status: Status) -> None:
+        """Take back the estimates of these groups."""
+        self.status[groups] = status
+        self.parameters[:, groups] = self.covariance[:, :, groups] = self.loglik[groups] = np.nan

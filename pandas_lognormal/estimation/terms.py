@@ -1,0 +1,135 @@
+"""What one kind of row adds to the log-likelihood.
+
+With y the standardised log time, z = b * y - a, where a = mu / sigma and b = 1 / sigma.
+z is linear in theta = (a, b), so each derivative in theta is one in z times the row's
+*features*, dz/dtheta = (-1, y).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.distributions.families import Curve, Family, Stretch
+from pandas_lognormal.estimation.censoring import AT_A_TIME, OVER_A_STRETCH
+from pandas_lognormal.estimation.newton import Surface
+from pandas_lognormal.lifedata.segments import Segments
+
+
+@dataclass(frozen=True)
+class Term:
+    """The rows of one of the kinds in `censoring`."""
+
+    kind: str
+    segments: Segments
+    #: The features after the constant, with y last; shape (parameters - 1, rows).
+    features: Floats
+    weight: Floats | None
+    #: For a stretch of time that begins at y, its width on the same scale.
+    width: Floats | None = None
+
+    @property
+    def rows(self) -> int:
+        return self.segments.rows
+
+    def total(self, power: int) -> Floats:
+        """Each group's weighted sum of a power of y."""
+        if power == 0 and self.weight is None:
+            return self.segments.sizes.astype(float)
+        values = self.features[-1] if power == 1 else self.features[-1] ** power
+        return self.segments.sum(values if self.weight is None else values * self.weight)
+
+    def take(self, groups: Ints) -> Term:
+        segments, rows = self.segments.take(groups)
+        weight, width = (None if part is None else part[rows] for part in (self.weight, self.width))
+        features = self.features.take(rows, axis=1)
+        return replace(self, segments=segments, features=features, weight=weight, width=width)
+
+    def two_points(self) -> Term:
+        """Two rows for each group with the first three moments of its y: a Gauss rule."""
+        units = self.total(0)
+        mean = self.total(1) / units
+        deviation = self.features[-1] - self.segments.spread(mean)
+        squares = deviation * deviation if self.weight is None else self.weight * deviation**2
+        variance = self.segments.sum(squares) / units
+        lean = (
+            np.where(variance > 0, self.segments.sum(squares * deviation) / units / variance, 0) / 2
+        )
+        reach = np.sqrt(variance + lean * lean)
+        tilt = np.where(reach > 0, lean / reach, 0)
+        some = self.segments.sizes > 0
+        points = np.column_stack([mean + lean - reach, mean + lean + reach])[some]
+        weights = np.column_stack([units * (1 + tilt), units * (1 - tilt)])[some] / 2
+        return Term(self.kind, Segments(2 * some), points.reshape(1, -1), weights.ravel())
+
+    def add_to(self, surface: Surface, family: Family, theta: Floats) -> None:
+        by_row = self.segments.spread(theta)
+        z = by_row[1] * self.features[0]
+        z -= by_row[0]
+        for coefficient, feature in zip(by_row[2:], self.features[1:], strict=True):
+            z += coefficient * feature
+        if self.width is None:
+            self._add_curve(surface, AT_A_TIME[self.kind](family, z))
+            return
+        stretch = OVER_A_STRETCH[self.kind](family, z, by_row[-1] * self.width)
+        self._add_curve(surface, stretch.along)
+        self._add_widening(surface, stretch, self.width)
+
+    def _add_curve(self, surface: Surface, curve: Curve) -> None:
+        total = self.segments.sum
+        value, first, second = curve if self.weight is None else (self.weight * c for c in curve)
+        surface.value[:] += total(value)
+        surface.gradient[0] -= total(first)
+        surface.information[0, 0] -= total(second)
+        for i, feature in enumerate(self.features, start=1):
+            surface.gradient[i] += total(first * feature)
+            scaled = second * feature
+            surface.information[0, i] += total(scaled)
+            for j, other in enumerate(self.features[i - 1 :], start=i):
+                surface.information[i, j] -= total(scaled * other)
+
+    def _add_widening(self, surface: Surface, stretch: Stretch, width: Floats) -> None:
+        """A stretch also widens with b, which adds to the derivatives in b."""
+        total = self.segments.sum
+        weighted = width if self.weight is None else self.weight * width
+        first, mixed, second = (weighted * part for part in stretch[1:])
+        surface.gradient[-1] += total(first)
+        surface.information[0, -1] += total(mixed)
+        surface.information[1:, -1] -= total(mixed * self.features)
+        surface.information[-1, -1] -= total(mixed * self.features[-1] + second * width)
+
+
+@dataclass(frozen=True)
+class NormalFailures:
+    """Exact normal failures, which matter only through their count, mean and sum of squares."""
+
+    units: Floats
+    mean: Floats
+    squares: Floats
+    kind: str = "exact"
+
+    @property
+    def rows(self) -> int:
+        return len(self.units)
+
+    def total(self, power: int) -> Floats:
+        return self.units * self.mean**power + (self.squares if power == 2 else 0)
+
+    def take(self, groups: Ints) -> NormalFailures:
+        return NormalFailures(self.units[groups], self.mean[groups], self.squares[groups])
+
+    def add_to(self, surface: Surface, family: Family, theta: Floats) -> None:
+        a, b = theta
+        z, scatter = b * self.mean - a, b * self.squares
+        pull, moment = self.units * z, self.units * self.mean
+        surface.value[:] -= (pull * z + b * scatter + self.units * np.log(2 * np.pi)) / 2
+        surface.gradient[0] += pull
+        surface.gradient[1] -= pull * self.mean + scatter
+        surface.information[0, 0] += self.units
+        surface.information[0, 1] -= moment
+        surface.information[1, 1] += moment * self.mean + self.squares
+
+
+AnyTerm = Term | NormalFailures

@@ -1,0 +1,48 @@
+"""The age at which each row of a frame is scored."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats
+from pandas_lognormal.exceptions import LifeDataError, refuse_rows
+from pandas_lognormal.lifedata.columns import LOST, Column, ColumnLike, Table, find, find_or_repeat
+from pandas_lognormal.lifedata.lives import Layout, split_intervals
+from pandas_lognormal.lifedata.numbers import to_times
+
+
+def find_ages(table: Table, time: ColumnLike) -> dict[str, Column]:
+    return split_intervals({"time": find_or_repeat(table, time, "time")})
+
+
+def find_times(table: Table, time: ColumnLike, layout: Layout) -> dict[str, Column]:
+    """The given time column, or else the one, or the two ends, that the fit used."""
+    if time is not None:
+        return find_ages(table, time)
+    sources = {r: layout.sources[r] for r in ("time", "lower", "upper") if r in layout.sources}
+    if any(source is LOST for source in sources.values()):
+        raise LifeDataError(
+            "The fit's times were passed as values, so they cannot be found in this frame. "
+            "Name the column of ages with time=."
+        )
+    return split_intervals({role: find(table, source, role) for role, source in sources.items()})
+
+
+def read_ages(columns: dict[str, Column], unit: str | None, errors: str = "raise") -> Floats:
+    """Each row's age: its time, or its last inspection. A missing age is NaN."""
+    column = columns.get("time") or columns["lower"]
+    ages = to_times(column, unit)
+    if "time" not in columns:
+        upper = to_times(columns["upper"], unit)
+        ages = np.where(upper < np.inf, upper, ages)
+    impossible = (ages < 0) | (ages == np.inf)
+    if errors == "drop":
+        return np.where(impossible, np.nan, ages)
+    refuse_rows(
+        impossible,
+        column.values.index,
+        column.title,
+        "negative or infinite time{s}",
+        "Correct them, or set them to NaN to leave those rows unscored.",
+    )
+    return ages

@@ -1,0 +1,183 @@
+"""Find the column that an argument means: a label, Series, array, callable or expression."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.exceptions import LifeDataError, counted, listed, located, suggestion
+
+Table: TypeAlias = pd.DataFrame | pd.Series
+
+#: A label, a Series, an array, a callable of the frame or a `pd.col` expression.
+ColumnLike: TypeAlias = Any
+
+
+class UnknownColumnError(LifeDataError, KeyError):
+    """A label that the frame lacks. It is a KeyError too, as it would be in pandas."""
+
+    __str__ = ValueError.__str__  # KeyError would print the message in quotes
+
+
+@dataclass(frozen=True)
+class Column:
+    """Values in the order of the table's rows.
+
+    `source` finds the same column in another frame; it is `LOST` for values that were passed in.
+    """
+
+    values: pd.Series
+    role: str
+    source: Any
+
+    @property
+    def name(self) -> Hashable:
+        return self.values.name
+
+    @property
+    def title(self) -> str:
+        """How messages refer to it."""
+        return f"{self.role}=" if self.name is None else repr(self.name)
+
+
+class Lost:
+    """Stands for a column that was passed as values, and so cannot be looked up again."""
+
+    def __reduce__(self) -> str:
+        return "LOST"
+
+
+LOST = Lost()
+
+
+def has_label(table: Table, label: Any) -> bool:
+    """Whether a column or an index level has this name."""
+    if label is None or isinstance(label, bool | np.bool_) or not is_label(label):
+        return False
+    return _has_column(table, label) or label in table.index.names
+
+
+def is_label(spec: Any) -> bool:
+    return pd.api.types.is_scalar(spec) or (
+        isinstance(spec, tuple) and pd.api.types.is_hashable(spec)
+    )
+
+
+def find(table: Table, spec: ColumnLike, role: str) -> Column:
+    """The column that `spec` means, aligned with the table's rows."""
+    if _is_expression(spec):
+        plain = re.fullmatch(r"col\('([^'\\]*)'\)", repr(spec))
+        if plain:
+            return find(table, plain[1], role)
+        return Column(_evaluate(table, spec), role, spec)
+    if callable(spec):
+        result = spec(table)
+        values = _evaluate(table, result) if _is_expression(result) else result
+        return Column(_as_series(table, values, role), role, spec)
+    if is_label(spec):
+        return Column(_by_label(table, spec, role), role, spec)
+    values = _as_series(table, spec, role)
+    is_own = _has_column(table, values.name) and values.equals(table[values.name])
+    return Column(values, role, values.name if is_own else LOST)
+
+
+def find_or_repeat(table: Table, spec: ColumnLike, role: str) -> Column:
+    """As `find`, but a single value that is no label stands for every row."""
+    if pd.api.types.is_scalar(spec) and not isinstance(spec, str) and not has_label(table, spec):
+        return Column(pd.Series(spec, index=table.index), role, LOST)
+    return find(table, spec, role)
+
+
+def require_free(frame: pd.DataFrame, names: list[str]) -> None:
+    """Raise if adding these columns would overwrite any."""
+    taken = [name for name in names if name in frame.columns]
+    if taken:
+        raise LifeDataError(
+            f"The frame already has {listed(taken, 12)}, and nothing is overwritten. "
+            'Pass prefix= (such as prefix="new_") to name the new columns differently.'
+        )
+
+
+def with_columns(frame: pd.DataFrame, columns: dict[str, Any], prefix: str) -> pd.DataFrame:
+    """A new frame with these arrays as further columns."""
+    named = {prefix + name: values for name, values in columns.items()}
+    require_free(frame, list(named))
+    return frame.assign(**named)
+
+
+def _has_column(table: Table, label: Any) -> bool:
+    return isinstance(table, pd.DataFrame) and label is not None and label in table.columns
+
+
+def _is_expression(spec: Any) -> bool:
+    # By name, since pandas 2 has no such class.
+    return type(spec).__name__ == "Expression" and type(spec).__module__.startswith("pandas")
+
+
+def _evaluate(table: Table, expression: Any) -> pd.Series:
+    # Calling an expression only builds another one; `assign` is the public way to evaluate it.
+    name = repr(expression)
+    frame = table if isinstance(table, pd.DataFrame) else table.to_frame()
+    return frame.assign(**{name: expression})[name]
+
+
+def _by_label(table: Table, label: Any, role: str) -> pd.Series:
+    if _has_column(table, label):
+        values = table[label]
+        if isinstance(values, pd.DataFrame):
+            raise LifeDataError(
+                f"{role}={label!r} matches {counted(values.shape[1], 'column')}. "
+                "Give each column its own name."
+            )
+        return values
+    if label is not None and label in table.index.names:
+        return pd.Series(table.index.get_level_values(label), index=table.index, name=label)
+    if isinstance(table, pd.Series):
+        raise UnknownColumnError(
+            f"{role}={label!r} is a label, but a Series has no other columns. "
+            f"Pass the values, as in {role}=df[{label!r}], or call .lognorm on the DataFrame."
+        )
+    raise UnknownColumnError(
+        f"{role}={label!r} is not a column.{suggestion(label, table.columns)} "
+        f"The columns are {listed(table.columns, 20)}."
+    )
+
+
+def _as_series(table: Table, values: Any, role: str) -> pd.Series:
+    if isinstance(values, pd.Series):
+        return _aligned(table.index, values, role)
+    if not pd.api.types.is_list_like(values, allow_sets=False) or isinstance(values, dict):
+        raise TypeError(
+            f"{role}= takes a label, a Series, an array or a callable of the frame; "
+            f"got {type(values).__name__}."
+        )
+    if getattr(values, "ndim", 1) != 1 or len(values) != len(table):
+        raise LifeDataError(
+            f"{role}= has shape {np.shape(values)}, for {counted(len(table), 'row')}. "
+            "Give one value for each row."
+        )
+    return pd.Series(values, index=table.index)
+
+
+def _aligned(index: pd.Index, values: pd.Series, role: str) -> pd.Series:
+    if values.index.equals(index):
+        return values
+    if not values.index.is_unique:
+        raise LifeDataError(
+            f"The Series given as {role}= has duplicate labels and another index than the data, "
+            "so it cannot be aligned. Use .to_numpy() to match it by position."
+        )
+    positions = values.index.get_indexer(index)
+    absent = positions < 0
+    if absent.any():
+        raise LifeDataError(
+            f"The Series given as {role}= lacks {counted(absent.sum(), 'label')} of the data "
+            f"({located(index, absent)}). Give it every row's label, or use .to_numpy() "
+            "to match it by position."
+        )
+    return values.take(positions).set_axis(index)

@@ -1,0 +1,183 @@
+"""Turn `by=` into a code for each row and an index of groups, as `groupby` would."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Ints
+from pandas_lognormal.exceptions import LifeDataError, counted, listed
+from pandas_lognormal.lifedata.columns import LOST, Table, find, has_label, is_label
+from pandas_lognormal.lifedata.periods import Periods
+
+
+@dataclass(frozen=True)
+class Key:
+    """One grouping key, and how to find it again in another frame."""
+
+    name: Hashable
+    source: Any
+    #: The position of an index level, when the key is one that has no name.
+    level: int | None = None
+    periods: Periods | None = None
+
+    def values(self, table: Table) -> pd.Series:
+        if self.level is not None:
+            return pd.Series(table.index.get_level_values(self.level), index=table.index)
+        if self.source is LOST:
+            what = "A key" if self.name is None else f"The key {self.name!r}"
+            raise LifeDataError(
+                f"{what} was computed outside the frame, so it cannot be found in this one. "
+                "Assign it as a column before fitting, and pass that column's label as by=."
+            )
+        return find(table, self.source, "by").values
+
+    def labels(self, table: Table) -> pd.Series:
+        """Each row's group label."""
+        values = self.values(table)
+        return values if self.periods is None else self.periods.labels(values)
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The groups of a fit. Without keys there is a single one."""
+
+    keys: tuple[Key, ...]
+    index: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def locate(self, table: Table) -> Ints:
+        """The position of each row's group; -1 where the key is missing or unknown."""
+        if not self.keys:
+            return np.zeros(len(table), dtype=np.intp)
+        codes, present = _combine([_encode(key.labels(table)) for key in self.keys])
+        return np.append(self.index.get_indexer(present), -1)[codes]
+
+    def positions_in(self, labels: pd.Index, name: str) -> Ints:
+        """Where each group stands in the index of a Series that gives it a value."""
+        keys = list(self.index.names)
+        if None in keys or set(labels.names) != set(keys):
+            raise ValueError(
+                f"{name} is a Series indexed by {listed(labels.names)}, but the groups are by "
+                f"{listed(keys)}, and row labels are never taken for groups. For a value by group, "
+                "name the index as the keys are named; for a value by row, use augment."
+            )
+        if not labels.is_unique:
+            raise ValueError(
+                f"{name} has several values for {listed(labels[labels.duplicated()].unique())}. "
+                "Give one for each group; for a value by row, use augment."
+            )
+        if list(labels.names) != keys:
+            labels = labels.reorder_levels(keys)
+        positions = labels.get_indexer(self.index)
+        if (absent := positions < 0).any():
+            raise ValueError(
+                f"{name} has no value for {counted(absent.sum(), 'group')}: "
+                f"{listed(self.index[absent])}. Give one for every group."
+            )
+        return positions
+
+
+class _Coded(NamedTuple):
+    codes: Ints
+    labels: pd.Index
+
+
+def group_rows(table: Table, by: Any) -> tuple[Ints, Groups]:
+    """Each row's group, -1 where a key is missing, and the sorted groups that occur."""
+    if by is None:
+        return np.zeros(len(table), dtype=np.intp), Groups((), pd.RangeIndex(1))
+    keys, coded = zip(*(_read_key(table, spec) for spec in key_specs(table, by)), strict=True)
+    codes, index = _combine(list(coded))
+    return codes, Groups(keys, index.set_names([key.name for key in keys]))
+
+
+def key_specs(table: Table, by: Any) -> list[Any]:
+    """`by` as a list with one item for each key."""
+    if not isinstance(by, list):
+        return [by]
+    if not by:
+        raise ValueError("by= is an empty list. Name at least one key, or leave by= out.")
+    is_values = len(by) == len(table) and all(is_label(v) and not has_label(table, v) for v in by)
+    return [by] if is_values else by
+
+
+def _read_key(table: Table, spec: Any) -> tuple[Key, _Coded]:
+    if isinstance(spec, pd.Grouper):
+        return _read_grouper(table, spec)
+    column = find(table, spec, "by")
+    source = column.source
+    if source is LOST and column.name is not None and not _shadows(table, column.name):
+        source = column.name
+    return Key(column.name, source), _encode(column.values)
+
+
+def _shadows(table: Table, name: Hashable) -> bool:
+    """Whether looking up a computed key's name would find other values."""
+    return isinstance(table, pd.DataFrame) and name in table.columns
+
+
+def _read_grouper(table: Table, grouper: pd.Grouper) -> tuple[Key, _Coded]:
+    if not grouper.dropna:
+        raise ValueError(
+            "pd.Grouper(dropna=False) is not supported: rows with a missing key are left out. "
+            "Give them a label first, with fillna."
+        )
+    label = grouper.key if grouper.key is not None else grouper.level
+    if grouper.key is None and not isinstance(label, str):
+        level = label or 0
+        label = table.index.names[level]
+        key = Key(label, label, level if label is None else None)
+    else:
+        key = Key(label, label)
+    values = key.values(table)
+    if grouper.freq is None:
+        return key, _encode(values)
+    periods = Periods.of(grouper, values)
+    return replace(key, periods=periods), _Coded(*periods.encode(values))
+
+
+def _encode(values: pd.Series) -> _Coded:
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
+        numbers = values.to_numpy()
+        low, high = int(numbers.min()), int(numbers.max())
+        if high - low < 4 * len(numbers):
+            codes, present = _renumber(np.subtract(numbers, low, dtype=np.intp), high - low + 1)
+            return _Coded(codes, pd.Index((present + low).astype(values.dtype)))
+    codes, labels = pd.factorize(values, sort=True)
+    return _Coded(codes, labels.infer_objects())
+
+
+def _renumber(codes: Ints, size: int) -> tuple[Ints, Ints]:
+    """Number the codes that occur 0, 1, ...: in a small range, much faster than hashing."""
+    if size > 4 * len(codes):
+        return pd.factorize(codes, sort=True)
+    occurs = np.zeros(size, dtype=bool)
+    occurs[codes] = True
+    present = occurs.nonzero()[0]
+    return (codes if len(present) == size else (occurs.cumsum() - 1)[codes]), present
+
+
+def _combine(keys: list[_Coded]) -> _Coded:
+    if len(keys) == 1:
+        return keys[0]
+    complete = np.flatnonzero(np.logical_and.reduce([key.codes >= 0 for key in keys]))
+    joint: Ints = np.zeros(len(complete), dtype=np.intp)
+    size = 1
+    for key in keys:
+        joint, present = _renumber(
+            joint * len(key.labels) + key.codes[complete], size * len(key.labels)
+        )
+        size = len(present)
+    example = np.empty(size, dtype=np.intp)
+    example[joint] = complete
+    codes = np.full(len(keys[0].codes), -1)
+    codes[complete] = joint
+    index = pd.MultiIndex([key.labels for key in keys], [key.codes[example] for key in keys])
+    return _Coded(codes, index)

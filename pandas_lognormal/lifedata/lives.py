@@ -1,0 +1,213 @@
+"""From a table and the roles of its columns to a checked `Sample`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.exceptions import LifeDataError
+from pandas_lognormal.lifedata.columns import Column, Table, find, find_or_repeat
+from pandas_lognormal.lifedata.groups import Groups, group_rows
+from pandas_lognormal.lifedata.numbers import content, interval_ends, to_numbers, to_times
+from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.screening import Screen
+from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.lifedata.status import Outcomes, read_status
+from pandas_lognormal.lifedata.units import DEFAULT_UNIT
+
+_TIMES = ("time", "lower", "upper", "entry")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a fit remembers of its table, in order to read another like it."""
+
+    groups: Groups
+    unit: str | None
+    #: For each role that the call used, the `Column.source` that finds it again.
+    sources: dict[str, Any]
+    errors: str
+
+
+@dataclass(frozen=True)
+class LifeData:
+    sample: Sample
+    layout: Layout
+    #: The group of each of the table's rows, and the columns as found, for `augment`.
+    codes: Ints
+    columns: dict[str, Column]
+
+
+def read_lives(table: Table, roles: Roles, threshold: float = 0) -> LifeData:
+    """Check the rows, warn once about those left out, and sort the rest by group."""
+    roles = roles.completed(table)
+    columns = _find_columns(table, roles)
+    codes, groups = group_rows(table, roles.by)
+    sources = {role: column.source for role, column in columns.items()}
+    columns = split_intervals(columns)
+    unit = _common_unit(columns, roles.unit)
+
+    rows = _Rows(columns, unit, Screen(table.index, roles.errors))
+    names = [repr(key.name) for key in groups.keys if key.name is not None]
+    rows.screen.missing(codes < 0, " or ".join(names) or "the key")
+    rows.check(threshold)
+    rows.screen.report()
+    layout = Layout(groups, unit, sources, roles.errors)
+    return LifeData(rows.gather(codes, len(groups)), layout, codes, columns)
+
+
+def split_intervals(columns: dict[str, Column]) -> dict[str, Column]:
+    """Replace a time of interval dtype by its lower and upper ends."""
+    if "time" not in columns or content(columns["time"].values) != "interval":
+        return columns
+    columns = dict(columns)
+    columns["lower"], columns["upper"] = interval_ends(columns.pop("time"))
+    return columns
+
+
+def _find_columns(table: Table, roles: Roles) -> dict[str, Column]:
+    return {
+        role: (find if role == "time" else find_or_repeat)(table, spec, role)
+        for role in (*_TIMES, "failed", "censored", "count")
+        if (spec := getattr(roles, role)) is not None
+    }
+
+
+def _common_unit(columns: dict[str, Column], unit: str | None) -> str | None:
+    times = [columns[role] for role in _TIMES if role in columns]
+    durations = [column for column in times if content(column.values) == "duration"]
+    if unit is not None or not durations:
+        return unit
+    for column in times:
+        if content(column.values) != "duration":
+            numbers = to_numbers(column)
+            if ((numbers != 0) & np.isfinite(numbers)).any():
+                raise LifeDataError(
+                    f"{durations[0].title} holds durations but {column.title} holds plain numbers. "
+                    'Say what those numbers count, as in unit="h", or make both durations.'
+                )
+    return DEFAULT_UNIT
+
+
+class _Rows:
+    """The table's rows as arrays, in their own order, on the way to a Sample."""
+
+    def __init__(self, columns: dict[str, Column], unit: str | None, screen: Screen) -> None:
+        self.screen = screen
+        self.titles = {role: column.title for role, column in columns.items()}
+        times = {role: to_times(columns[role], unit) for role in _TIMES if role in columns}
+        self.inspected = "time" not in times
+        self.lower = times["lower" if self.inspected else "time"]
+        self.upper = times["upper" if self.inspected else "time"]
+        self.entry = times.get("entry")
+        self.count = to_numbers(columns["count"]) if "count" in columns else None
+        self.outcomes: Outcomes | None = None
+
+        if self.inspected:
+            unknown = np.isnan(self.lower) & (np.isnan(self.upper) | (self.upper == np.inf))
+            screen.missing(unknown, f"{self.titles['lower']} (with {self.titles['upper']})")
+        else:
+            screen.missing(np.isnan(self.lower), self.titles["time"])
+            self.titles["lower"] = self.titles["upper"] = self.titles["time"]
+        if status := columns.get("failed") or columns.get("censored"):
+            self.outcomes = read_status(status)
+            screen.missing(self.outcomes.missing, status.title)
+        self.failed = self.outcomes.failed if self.outcomes else np.ones(len(self.lower), bool)
+        for role, values in (("entry", self.entry), ("count", self.count)):
+            if values is not None:
+                screen.missing(np.isnan(values), self.titles[role])
+
+    def check(self, threshold: float) -> None:
+        self._refuse(
+            "lower",
+            (self.lower < 0) | (self.lower == np.inf),
+            "negative or infinite time{s}",
+            "An age must be finite and at least 0, so correct the data",
+        )
+        if self.inspected:
+            self._settle_inspections()
+            self.failed = self.upper < np.inf
+        when = f"at or before the threshold of {threshold:g}" if threshold else "at time 0"
+        self._refuse(
+            "upper",
+            (self.upper <= threshold) & self.failed,
+            "failure{s} " + when,
+            "The model cannot produce that. If they failed before a first check, "
+            "give that time as upper=",
+        )
+        if self.entry is not None:
+            self._settle_entry(self.entry)
+        if self.count is not None:
+            self._refuse(
+                "count",
+                (self.count < 0) | (self.count == np.inf),
+                "negative or infinite count{s}",
+                "A count is the number of units that a row stands for, so correct the data",
+            )
+
+    def gather(self, codes: Ints, groups: int) -> Sample:
+        keep = self.screen.keep if self.count is None else self.screen.keep & (self.count > 0)
+        rows: Any = slice(None) if keep.all() else np.flatnonzero(keep)
+        # Each group's survivors, then its failures: a survivor's upper end then needs no sorting.
+        halves, order, lower = Segments.sorting(
+            2 * codes[rows] + self.failed[rows], 2 * groups, self.lower[rows]
+        )
+        if self.inspected:
+            upper = self.upper[rows][order]
+        else:
+            upper = halves.spread(np.tile([np.inf, 0.0], groups))
+            upper += lower
+        entry, count = (
+            None if values is None or (values == default).all() else values[rows][order]
+            for values, default in ((self.entry, 0), (self.count, 1))
+        )
+        return Sample(Segments(halves.sizes[::2] + halves.sizes[1::2]), lower, upper, entry, count)
+
+    def _refuse(self, role: str, rows: Any, fault: str, remedy: str) -> None:
+        self.screen.impossible(rows, self.titles[role], fault, remedy)
+
+    def _settle_inspections(self) -> None:
+        lower, upper = self.lower, np.where(np.isnan(self.upper), np.inf, self.upper)
+        self._refuse("upper", upper < 0, "negative time{s}", "Correct the data")
+        self._refuse(
+            "lower",
+            lower > upper,
+            "value{s} above " + self.titles["upper"],
+            "lower= is the last inspection passed and upper= the first failed, so check the order",
+        )
+        if self.outcomes is not None:
+            failed = self.outcomes.failed
+            self._refuse(
+                "upper",
+                failed & (upper == np.inf),
+                "failed row{s} without a finite time",
+                "Give the inspection at which the failure was found, or correct the status",
+            )
+            self._refuse(
+                "upper",
+                ~failed & (upper < np.inf) & (upper != lower),
+                "time{s} of failure for units that have not failed",
+                "A survivor's upper must be missing, infinite or equal to its lower",
+            )
+            upper = np.where(failed, upper, np.inf)
+        self.lower, self.upper = np.where(np.isnan(lower), 0.0, lower), upper
+
+    def _settle_entry(self, entry: Floats) -> None:
+        self._refuse(
+            "entry",
+            (entry < 0) | (entry == np.inf),
+            "negative or infinite age{s}",
+            "Use 0 for units that were observed from new",
+        )
+        never_seen_working = (self.lower == 0) & self.failed
+        self._refuse(
+            "entry",
+            np.where(never_seen_working, entry >= self.upper, entry > self.lower),
+            "age{s} too late for the row's own time",
+            "entry= is the age at which observation began, so it must come first",
+        )
+        self.lower = np.where(never_seen_working, entry, self.lower)

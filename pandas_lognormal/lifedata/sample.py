@@ -1,0 +1,85 @@
+"""Life data with the labels off: what every estimator reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats, Ints, Mask
+from pandas_lognormal.lifedata.segments import Segments
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Checked rows, sorted by group. Each says that a life ended between `lower` and `upper`.
+
+    Equal ends are an exact failure, an infinite `upper` is a survivor, and a zero `lower`
+    had failed by `upper`. `entry` is at most `lower`; `count` is positive. Either is None
+    when all rows have the default, 0 or 1.
+    """
+
+    segments: Segments
+    lower: Floats
+    upper: Floats
+    entry: Floats | None = None
+    count: Floats | None = None
+
+    def __len__(self) -> int:
+        """The number of groups."""
+        return len(self.segments)
+
+    @property
+    def failed(self) -> Mask:
+        return self.upper < np.inf
+
+    @property
+    def exact(self) -> Mask:
+        return self.lower == self.upper
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones(len(self.lower)) if self.count is None else self.count
+
+    def units(self, rows: Mask | None = None) -> Floats:
+        """The number of units in each group, or in its marked rows."""
+        if self.count is not None:
+            return self.segments.sum(self.count if rows is None else self.count * rows)
+        segments = self.segments if rows is None else self.segments.where(rows)[0]
+        return segments.sizes.astype(float)
+
+    def enters_late(self) -> Mask:
+        """The groups in which some unit came under observation after age 0."""
+        if self.entry is None:
+            return np.zeros(len(self), dtype=bool)
+        return self.segments.any(self.entry > 0)
+
+    def block(self, groups: slice) -> Sample:
+        """Consecutive groups, without a copy."""
+        part = Segments(self.segments.sizes[groups])
+        first = self.segments.starts[groups.start] if len(part) else 0
+        return self.rearranged(part, slice(first, first + part.rows))
+
+    def take(self, groups: Ints) -> Sample:
+        return self.rearranged(*self.segments.take(groups))
+
+    def where(self, rows: Mask) -> Sample:
+        return self.rearranged(*self.segments.where(rows))
+
+    def rearranged(self, segments: Segments, rows: Any) -> Sample:
+        return Sample(segments, **{name: by_row[..., rows] for name, by_row in self.columns()})
+
+    def columns(self) -> list[tuple[str, Floats]]:
+        return [
+            (name, value) for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        ]
+
+    def after(self, threshold: Floats) -> Sample:
+        """The same lives, counted from each group's threshold."""
+        if not threshold.any():
+            return self
+        shift = self.segments.spread(threshold)
+        entry = None if self.entry is None else np.maximum(self.entry - shift, 0)
+        lower = np.maximum(self.lower - shift, 0)
+        return replace(self, lower=lower, upper=self.upper - shift, entry=entry)

@@ -1,0 +1,91 @@
+"""Read "has it failed?" from booleans, 0/1 and the words that people type.
+
+A wrong guess inverts the whole answer, so a column must fit exactly one coding.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Mask
+from pandas_lognormal.exceptions import LifeDataError, listed, located
+from pandas_lognormal.lifedata.columns import Column
+
+
+class _Coding(NamedTuple):
+    positive: set[str]
+    negative: set[str]
+    #: True when the words name the outcome, and so mean the same in failed= and censored=.
+    names_outcome: bool = False
+
+
+_CODINGS = [
+    _Coding(
+        {"f", "fail", "failed", "failure"},
+        {"s", "suspended", "suspension", "censored", "running"},
+        names_outcome=True,
+    ),
+    _Coding({"y", "yes"}, {"n", "no"}),
+    _Coding({"t", "true"}, {"f", "false"}),
+    _Coding({"1"}, {"0"}),
+]
+
+
+class Outcomes(NamedTuple):
+    failed: Mask
+    missing: Mask
+
+
+def read_status(column: Column) -> Outcomes:
+    """Which rows failed. A column whose role is "censored" answers the opposite question."""
+    values, inverted = column.values, column.role == "censored"
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+        array = values.to_numpy()
+        yes, no, missing = array == 1, array == 0, array != array
+        if (yes | no | missing).all():
+            return Outcomes(no if inverted else yes, missing)
+
+    codes, distinct = pd.factorize(values)
+    words = [_word(value) for value in distinct]
+    found = set(words) - {""}
+    fitting = [coding for coding in _CODINGS if found <= coding.positive | coding.negative]
+    if found and len(fitting) != 1:
+        raise LifeDataError(_refusal(column, codes, list(distinct), words))
+    coding = fitting[0]
+    failing = coding.negative if inverted and not coding.names_outcome else coding.positive
+    # The code of a missing value is -1, which picks the last item.
+    failed = np.array([word in failing for word in words] + [False])
+    blank = np.array([not word for word in words] + [True])
+    return Outcomes(failed[codes], blank[codes])
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, str):
+        word = value.strip().casefold()
+        return word[0] if word in ("0.0", "1.0") else word
+    if value != value:  # Arrow keeps NaN apart from null
+        return ""
+    return str(int(value)) if value in (0, 1) else str(value)
+
+
+def _refusal(column: Column, codes: Any, distinct: list[Any], words: list[str]) -> str:
+    source = "status" if column.name is None else f"df[{column.name!r}]"
+    if set(words) - {""} == {"f"}:
+        return (
+            f"{column.title} holds only {listed(distinct)}, which could mean failed or false. "
+            "Pass failed=True if every unit failed, or failed=False if none did."
+        )
+    known = max(
+        (coding.positive | coding.negative for coding in _CODINGS),
+        key=lambda vocabulary: sum(word in vocabulary for word in words),
+    )
+    strange = np.array([bool(word) and word not in known for word in words] + [False])[codes]
+    return (
+        f"{column.title} holds {listed(distinct, 10)}, which is not one known coding of failed and "
+        f"running (see {located(column.values.index, strange)}). Known codings are True/False, "
+        "1/0, yes/no, F/S and failed/suspended. Write the comparison yourself, as in "
+        f"failed={source} == <the value that means failed>."
+    )

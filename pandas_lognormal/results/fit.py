@@ -1,0 +1,129 @@
+"""The result of `.lognorm.fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.distributions.base import Distribution
+from pandas_lognormal.exceptions import suggestion
+from pandas_lognormal.lifedata.ages import find_times, read_ages
+from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.results import tables
+from pandas_lognormal.results.augment import Request, augment
+from pandas_lognormal.results.curves import FitCurves
+from pandas_lognormal.results.fitted import Fitted
+
+
+class Fit(FitCurves):
+    """A life model for every group. `.lognorm.fit` makes one; it never changes afterwards.
+
+    It has every method of a distribution. A scalar argument gives a float, or a Series by
+    group; a list adds a level for the argument. A Series argument gives each group its own
+    value, if its index is named as the keys are.
+
+    Examples
+    --------
+    >>> fluid = pln.datasets.load("insulating_fluid")
+    >>> fit = fluid.lognorm.fit("minutes", by="kilovolts")
+    >>> fit.median().round(1).to_dict()
+    {26: 277.0, 30: 45.7, 34: 6.0, 38: 0.7}
+    """
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """A row for each group: counts, parameters, standard errors, log-likelihood and status.
+
+        >>> fan_fit.params.round(3)
+            n  failures      mu  sigma  mu_se  sigma_se  loglik status
+        0  70        12  10.143   1.68  0.521     0.389 -134.55     ok
+        """
+        return tables.params(self._fitted)
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of every time that goes in or comes out, if one is known.
+
+        >>> pd.Series(pd.to_timedelta([3, 5, 9], unit="h")).lognorm.fit().unit
+        'D'
+        """
+        return self._fitted.layout.unit
+
+    def summary(self) -> pd.DataFrame:
+        """`params` with the median, the mean, the B10 life and the age of the hazard's peak.
+
+        >>> fan_fit.summary()[["median", "b10"]].round()
+            median     b10
+        0  25419.0  2954.0
+        """
+        return tables.summary(self._fitted)
+
+    def augment(
+        self,
+        df: pd.DataFrame,
+        time: ColumnLike = None,
+        *,
+        life: float = 0.90,
+        mission: ColumnLike = None,
+        prefix: str = "",
+    ) -> pd.DataFrame:
+        """Add each row's parameters, reliability, hazard, reliable life and `fit_status`.
+
+        Parameters
+        ----------
+        df : DataFrame
+            Any frame that has the keys. Its rows, order and index are kept.
+        time : column or number, optional
+            The rows' ages. By default, the column that the fit used.
+        life : float, default 0.90
+            The share that reaches `reliable_life`; 0.90 is the B10 life.
+        mission : number, Timedelta or column, optional
+            Adds `mission_reliability`, the chance of lasting this much longer.
+        prefix : str
+            Goes before each new name. A name that is taken raises.
+
+        Examples
+        --------
+        >>> in_service = pd.DataFrame({"hours": [1000, 5000]})
+        >>> fan_fit.augment(in_service, mission=500)["mission_reliability"].round(3).tolist()
+        [0.981, 0.983]
+        """
+        if not isinstance(df, pd.DataFrame):
+            raise TypeError(f"augment takes a DataFrame; got {type(df).__name__}.")
+        request, layout = Request(life, mission, prefix), self._fitted.layout
+        ages = read_ages(find_times(df, time, layout), layout.unit, layout.errors)
+        return augment(self._fitted, df, layout.groups.locate(df), ages, request)
+
+    def __getitem__(self, key: Hashable) -> Distribution:
+        """One group's distribution."""
+        fitted = self._fitted
+        if not fitted.grouped:
+            raise KeyError("This fit has no groups; its one distribution is fit.distribution.")
+        found = np.arange(len(self))[fitted.index.get_loc(key)] if key in self else np.array([])
+        whole_key = fitted.index.nlevels == 1 or (
+            isinstance(key, tuple) and len(key) == fitted.index.nlevels
+        )
+        if found.size != 1 or not whole_key:
+            raise KeyError(f"{key!r} is not one of the groups.{suggestion(key, fitted.index)}")
+        return fitted.model.distribution._from_law(fitted.law.take(found.item()))
+
+    def __contains__(self, key: Hashable) -> bool:
+        return self._fitted.grouped and key in self._fitted.layout.groups.index
+
+    def __iter__(self) -> Iterator[Hashable]:
+        """The groups' keys."""
+        return iter(self._fitted.index if self._fitted.grouped else ())
+
+    def __len__(self) -> int:
+        return len(self._fitted.layout.groups)
+
+    def __repr__(self) -> str:
+        return tables.as_text(self._fitted)
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._fitted)

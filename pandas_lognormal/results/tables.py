@@ -1,0 +1,82 @@
+"""A fit as tables: `params`, `summary`, and their text and HTML forms."""
+
+from __future__ import annotations
+
+import html
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Floats
+from pandas_lognormal.exceptions import counted
+from pandas_lognormal.lifedata.units import unit_name
+from pandas_lognormal.results.fitted import Fitted, status_names
+
+
+@np.errstate(all="ignore")
+def params(fitted: Fitted) -> pd.DataFrame:
+    estimates, law = fitted.estimates, fitted.law
+    inflation = fitted.model.inflation(estimates)
+    mu_se, sigma_se = (np.sqrt(estimates.covariance[k, k]) * inflation for k in (0, -1))
+    columns = {
+        "n": whole(estimates.n),
+        "failures": whole(estimates.failures),
+        **fitted.parameters(),
+        **fitted.model.distribution._standard_errors(law.mu, law.sigma, mu_se, sigma_se),
+        "loglik": estimates.loglik,
+        "status": status_names(estimates.status),
+    }
+    return pd.DataFrame(columns, index=fitted.index, copy=True)
+
+
+@np.errstate(all="ignore")
+def summary(fitted: Fitted) -> pd.DataFrame:
+    law = fitted.law
+    return params(fitted).assign(
+        median=law.median(),
+        mean=law.mean(),
+        b10=law.quantile(np.array(0.10)),
+        hazard_peak=law.hazard_peak(),
+    )
+
+
+def whole(counts: Floats) -> Any:
+    """Counts as integers, unless some are fractional."""
+    is_whole = (counts == np.floor(counts)) & (counts < 2**53)
+    return counts.astype(np.int64) if is_whole.all() else counts
+
+
+def headline(fitted: Fitted) -> str:
+    estimates, unit = fitted.estimates, fitted.layout.unit
+    groups = f" in {counted(len(estimates.n), 'group')}" if fitted.grouped else ""
+    return (
+        f"{fitted.model.dist.capitalize()} fit: {counted(estimates.n.sum(), 'unit')}{groups}, "
+        f"{counted(estimates.failures.sum(), 'failure')}"
+        + (f"; times in {unit_name(unit)}" if unit else "")
+    )
+
+
+def readable(number: float) -> str:
+    """Four significant digits, with no exponent on the lives that people meet."""
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.4g}"
+
+
+def as_text(fitted: Fitted) -> str:
+    return f"{headline(fitted)}\n{summary(fitted).to_string(**_display(fitted))}"
+
+
+def as_html(fitted: Fitted) -> str:
+    table = summary(fitted).to_html(escape=True, notebook=False, **_display(fitted))
+    # The classes stop a notebook from reading a $ in a label as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(headline(fitted))}</p>'
+        f"{table}</div>"
+    )
+
+
+def _display(fitted: Fitted) -> dict[str, Any]:
+    most = pd.get_option("display.max_rows")
+    too_long = most is not None and len(fitted.index) > most
+    rows = (pd.get_option("display.min_rows") or most) if too_long else None
+    return {"index": fitted.grouped, "max_rows": rows, "float_format": readable}
