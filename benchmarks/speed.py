@@ -1,0 +1,71 @@
+"""Time the main calls against a groupby. Run `python benchmarks/speed.py [section ...]`."""
+
+import subprocess
+import sys
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+from timing import fleet, floor, heading, report, seconds
+
+PLAIN = {"time": "t", "failed": "failed", "by": "g"}
+
+
+def fit(frame, **options):
+    return frame.lognorm.fit(**PLAIN, **options)
+
+
+def inspected(frame):
+    """Each failure known only to lie between two inspections, which are 500 hours apart."""
+    passed = frame["t"] // 500 * 500
+    return frame.assign(
+        lower=passed.where(frame["failed"], frame["t"]), upper=(passed + 500).where(frame["failed"])
+    ).drop(columns="failed")
+
+
+def fitting():
+    data = fleet()
+    base, intervals = partial(floor, data), inspected(data)
+    report("`fit`, with `params`", lambda: fit(data).params, base, 4)
+    report("`augment`", lambda: data.lognorm.augment(**PLAIN), base, 7)
+    report("Weibull", lambda: fit(data, dist="weibull").params, base, 10)
+    report("Interval-censored", lambda: intervals.lognorm.fit(by="g").params, base, 25)
+
+
+def shapes():
+    for case, sizes in {
+        "10 groups of 100,000": [100_000] * 10,
+        "100,000 groups of 10": [10] * 100_000,
+        "One group of 500,000 among 100,000 of 5": [5] * 50_000 + [500_000] + [5] * 50_000,
+    }.items():
+        data = fleet(sizes)
+        report(case, lambda data=data: fit(data).params, partial(floor, data), 8)
+
+
+def large():
+    data = fleet([100] * 100_000)
+    report("10 million rows", lambda: fit(data).params, partial(floor, data), 8, repeats=3)
+    tracemalloc.start()
+    fit(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    print(f"| Their extra memory at peak | {peak / len(data):.0f} bytes a row | | | 100 |")
+
+
+def small():
+    data = fleet([20])
+    (took,) = seconds(lambda: data.lognorm.fit("t", failed="failed").params, repeats=300)
+    print(f"| One fit of 20 rows | {took * 1e3:.1f} ms | | | about 2 |")
+    code = "import pandas, time; t = time.time(); import pandas_lognormal; print(time.time() - t)"
+    runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)]
+    print(f"| The import, after pandas | {np.median(runs):.2f} s | | | about 0.3 |")
+
+
+SECTIONS = [fitting, shapes, large, small]
+
+if __name__ == "__main__":
+    heading()
+    for section in SECTIONS:
+        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            section()
