@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_lognormal.accessors.fitting import fit_table, sort_options
+from pandas_lognormal.accessors.records import RecordMethods
 from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
@@ -16,7 +17,7 @@ from pandas_lognormal.results.fit import Fit
 
 
 @pd.api.extensions.register_dataframe_accessor("lognorm")
-class FrameAccessor:
+class FrameAccessor(RecordMethods):
     """Life models for a table with a row for each unit."""
 
     def __init__(self, frame: pd.DataFrame) -> None:

@@ -76,7 +76,8 @@ def _not_numbers(column: Column, kind: str) -> str:
     if kind == "date":
         return (
             f"{column.title} holds dates, but {column.role}= needs numbers or durations. "
-            "Subtract the date on which each unit entered service, to get its age."
+            "Turn install and removal dates into ages with df.lognorm.lifetimes(start, end, "
+            "as_of=...), or subtract the date on which each unit entered service."
         )
     if kind != "text":
         return f"{column.title} holds {kind}s, but {column.role}= needs numbers."
@@ -87,5 +88,5 @@ def _not_numbers(column: Column, kind: str) -> str:
         f"{column.title} holds text, such as {listed(values[rows], 3)} "
         f"({located(values.index, rows)}), but {column.role}= needs numbers. Correct those rows "
         "or convert the column: pd.to_numeric for numbers, pd.to_timedelta for durations, "
-        "or pd.to_datetime and a subtraction for dates."
+        "or df.lognorm.lifetimes for dates."
     )

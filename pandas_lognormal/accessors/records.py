@@ -1,0 +1,153 @@
+"""The methods of `DataFrame.lognorm` that turn records into lives."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.lifedata.records import log, service
+from pandas_lognormal.lifedata.records import returns as warranty
+from pandas_lognormal.lifedata.records.clock import Clock
+
+
+class RecordMethods:
+    """Each returns a frame with the standard columns, ready for `.lognorm.fit(by=...)`."""
+
+    _frame: pd.DataFrame
+
+    def lifetimes(
+        self,
+        start: ColumnLike,
+        end: ColumnLike,
+        *,
+        as_of: Any,
+        failed: ColumnLike = None,
+        observed_from: Any = None,
+        unit: str = "D",
+        prefix: str = "",
+    ) -> pd.DataFrame:
+        """Add `age` and `failed` from install and removal dates, or from meter readings.
+
+        Parameters
+        ----------
+        start, end : column
+            A unit with no end, or one after `as_of`, is still running at `as_of`.
+        as_of : value or column
+            When the records end. Units that start later are left out, with a warning.
+        failed : column, optional
+            Which removals were failures; the others are suspensions. By default all were.
+        observed_from : value or column, optional
+            When the records begin. Adds `entry`; units removed earlier are left out.
+        unit : str, default "D"
+            The unit of ages between dates. Meter readings keep their own.
+        prefix : str
+            Goes before each new name.
+
+        Examples
+        --------
+        >>> pumps = pd.DataFrame({"on": ["2024-01-01", "2024-02-01"], "off": ["2024-01-31", None]})
+        >>> pumps.lognorm.lifetimes("on", "off", as_of="2024-03-01")[["age", "failed"]]
+            age  failed
+        0  30.0    True
+        1  29.0   False
+        """
+        moments = {"start": start, "end": end, "as_of": as_of, "observed_from": observed_from}
+        clock = Clock.read(self._frame, unit, **moments)
+        return service.lifetimes(self._frame, clock, failed, prefix)
+
+    def lifetimes_from_log(
+        self,
+        when: ColumnLike,
+        asset: Any,
+        *,
+        failed: ColumnLike = None,
+        start: Any = None,
+        as_of: Any = None,
+        unit: str = "D",
+        order: ColumnLike = None,
+        prefix: str = "",
+    ) -> pd.DataFrame:
+        """A row for each life between the renewals in a work-order log, in any order.
+
+        A life has the columns and the label of the order that ended it. An open life has those
+        of its asset's nearest order, with `when` missing. One warning counts the first lives with
+        no start, the repeats at one moment, and the readings of a meter that runs backwards.
+
+        Parameters
+        ----------
+        when : column
+            Each order's date or meter reading.
+        asset : as in `groupby`
+            The keys of the position that is renewed, such as truck and component.
+        failed : column, optional
+            Which orders were failures; the others are suspensions. By default all were.
+        start, as_of : value or column, optional
+            When each asset's first life began, and until when its last is known to have run.
+        unit : str, default "D"
+            The unit of ages between dates.
+        order : column, optional
+            Dates that put meter readings in sequence, so that a reset meter can be seen.
+        prefix : str
+            Goes before each new name.
+
+        Examples
+        --------
+        >>> orders = pd.DataFrame({"pump": "A", "hours": [900, 400]})
+        >>> orders.lognorm.lifetimes_from_log("hours", "pump", start=0, as_of=1000)
+          pump  hours    age  failed
+        1    A  400.0  400.0    True
+        0    A  900.0  500.0    True
+        0    A    NaN  100.0   False
+        """
+        frame = self._frame
+        clock = Clock.read(frame, unit, when=when, start=start, as_of=as_of)
+        if order is not None and clock.dated:
+            raise ValueError("order= puts meter readings in sequence; dates give their own order.")
+        sequence = Clock.read(frame, "D", order=order).readings.get("order")
+        return log.lifetimes_from_log(frame, clock, asset, failed, sequence, prefix)
+
+    def lifetimes_from_returns(
+        self,
+        shipped: ColumnLike,
+        quantity: ColumnLike,
+        *,
+        returned: ColumnLike = None,
+        returns: Any = None,
+        by: Any = None,
+        as_of: Any = None,
+        in_service: str = "end",
+        prefix: str = "",
+    ) -> pd.DataFrame:
+        """Interval rows with counts, in months, from a warranty table (a Nevada chart).
+
+        Parameters
+        ----------
+        shipped, quantity : column
+            Each lot's month of shipment and number of units.
+        returned : column, optional
+            For a long table, the month of each row's returns. Without it the table is wide.
+        returns : column or list of labels, optional
+            Long: the column of counts. Wide: the columns of counts, each named for its month;
+            by default, all columns that are so named.
+        by : as in `groupby`, optional
+            In a long table, what tells apart lots that shipped in the same month.
+        as_of : month
+            The last month covered. A long table needs it; a wide one ends at its last column.
+        in_service : {"end", "middle", "start"}
+            When in its month of shipment a lot starts to age.
+        prefix : str
+            Goes before each new name.
+
+        Examples
+        --------
+        >>> chart = pd.DataFrame({"lot": ["2024-01"], "units": 100, "2024-02": 3, "2024-03": 5})
+        >>> chart.lognorm.lifetimes_from_returns("lot", "units").iloc[:, 2:]
+           lower  upper  failed  count
+        0    0.0    1.0    True    3.0
+        0    1.0    2.0    True    5.0
+        0    2.0    inf   False   92.0
+        """
+        chart = warranty.Chart(shipped, quantity, returned, returns, by, as_of, in_service)
+        return warranty.lifetimes_from_returns(self._frame, chart, prefix)

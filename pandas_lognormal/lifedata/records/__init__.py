@@ -1,0 +1,1 @@
+"""From dates, work orders and warranty returns to lives."""

@@ -1,0 +1,128 @@
+"""Dates or meter readings on one common scale, so that their differences are true elapsed time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Floats
+from pandas_lognormal.exceptions import LifeDataError, listed, refuse_rows
+from pandas_lognormal.lifedata.columns import LOST, Column, find, find_or_repeat, has_label
+from pandas_lognormal.lifedata.dates import look_like_dates, parse_dates
+from pandas_lognormal.lifedata.numbers import content, decategorised, to_times
+from pandas_lognormal.lifedata.units import in_unit
+
+
+@dataclass(frozen=True)
+class Clock:
+    """By role, an array of UTC datetimes or of floats. Missing readings compare as False."""
+
+    readings: dict[str, Any]
+    titles: dict[str, str]
+    sources: dict[str, Any]
+    unit: str
+    dated: bool
+
+    @classmethod
+    def read(cls, frame: pd.DataFrame, unit: str, **specs: Any) -> Clock:
+        columns = {r: find_moments(frame, spec, r) for r, spec in specs.items() if spec is not None}
+        filled = [column for column in columns.values() if column.values.notna().any()]
+        dates = [column for column in filled if content(column.values) == "date"]
+        numbers = [column for column in filled if content(column.values) != "date"]
+        if dates and numbers:
+            raise LifeDataError(
+                f"{dates[0].title} holds dates but {numbers[0].title} does not. "
+                "Give dates throughout, or meter readings throughout."
+            )
+        if dates:
+            readings = _common_resolution(_in_utc(columns, dates))
+        else:
+            readings = {role: _meter(column, unit) for role, column in columns.items()}
+        spread = {role: np.broadcast_to(values, len(frame)) for role, values in readings.items()}
+        titles = {role: column.title for role, column in columns.items()}
+        sources = {role: column.source for role, column in columns.items()}
+        return cls(spread, titles, sources, unit, bool(dates))
+
+    def elapsed(self, start: Any, end: Any) -> Floats:
+        if not self.dated:
+            return end - start
+        return in_unit(pd.Series(end - start), self.unit, "The time between dates")
+
+
+def find_moments(frame: pd.DataFrame, spec: Any, role: str) -> Column:
+    """A column, or a single value as a column of one row. Dates written as text are parsed."""
+    if isinstance(spec, str) and not has_label(frame, spec):
+        is_date = look_like_dates(pd.Series([spec.strip()])).item()
+        column = Column(pd.Series([spec]), role, LOST) if is_date else find(frame, spec, role)
+    elif pd.api.types.is_scalar(spec) and not has_label(frame, spec):
+        column = Column(pd.Series([spec]), role, LOST)
+    else:
+        column = find_or_repeat(frame, spec, role)
+    values = decategorised(column.values)
+    if content(values) == "text":
+        values = _parsed(values, column.title)
+    return replace(column, values=values)
+
+
+def _parsed(values: pd.Series, title: str) -> pd.Series:
+    codes, distinct = pd.factorize(values)
+    words = pd.Series(distinct.astype(str)).str.strip()
+    dates = parse_dates(words, title)
+    unreadable = (dates.isna() & (words != "")).to_numpy()
+    refuse_rows(
+        np.append(unreadable, False)[codes],
+        values.index,
+        title,
+        "unreadable date{s}",
+        f"Correct values such as {listed(words[unreadable], 3)}, or convert the column with "
+        "pd.to_datetime, or with pd.to_numeric if it holds meter readings.",
+    )
+    return dates.reindex(codes).set_axis(values.index).rename(values.name)
+
+
+def _meter(column: Column, unit: str) -> Floats:
+    readings = to_times(column, unit)
+    way_out = "Correct them, or leave them empty."
+    refuse_rows(np.isinf(readings), column.values.index, column.title, "infinite value{s}", way_out)
+    return readings
+
+
+def as_datetimes(column: Column) -> pd.Series:
+    values = column.values
+    if isinstance(values.dtype, pd.PeriodDtype):
+        return values.dt.start_time
+    if isinstance(values.dtype, pd.ArrowDtype):
+        zone = getattr(values.dtype.pyarrow_dtype, "tz", None)
+        tick = getattr(values.dtype.pyarrow_dtype, "unit", "s")
+        return values.astype(pd.DatetimeTZDtype(tick, zone) if zone else f"datetime64[{tick}]")
+    if values.dtype.kind == "M":
+        return values
+    zoned = {getattr(value, "tzinfo", None) is not None for value in values.dropna().unique()}
+    if len(zoned) > 1:
+        raise LifeDataError(f"{column.title} has times with and without a zone. Give all a zone.")
+    return pd.to_datetime(values, utc=True in zoned)
+
+
+def _in_utc(columns: dict[str, Column], filled: list[Column]) -> dict[str, pd.Series]:
+    dates = {column.role: as_datetimes(column) for column in filled}
+    zones = {str(v.dt.tz): v.dt.tz for v in dates.values() if v.dt.tz is not None}
+    for role, values in dates.items():
+        if zones and values.dt.tz is None:
+            # As in pandas' comparisons, one bare date is read in the zone of the data.
+            if len(zones) > 1 or columns[role].source is not LOST or len(values) > 1:
+                raise LifeDataError(
+                    f"{columns[role].title} has no time zone, but other dates are in "
+                    f"{listed(zones)}. Give it its zone, with tz_localize."
+                )
+            values = values.dt.tz_localize(*zones.values())
+        dates[role] = values.dt.tz_convert(None) if zones else values
+    return {role: dates.get(role, pd.Series([None], dtype="datetime64[s]")) for role in columns}
+
+
+def _common_resolution(dates: dict[str, pd.Series]) -> dict[str, Any]:
+    # Microseconds hold the year 9999, which some systems write for "no end"; nanoseconds do not.
+    fine = any(v.dt.unit == "ns" and (v.dt.nanosecond > 0).any() for v in dates.values())
+    return {role: v.dt.as_unit("ns" if fine else "us").to_numpy() for role, v in dates.items()}
