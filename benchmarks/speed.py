@@ -6,6 +6,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from timing import fleet, floor, heading, report, seconds
 
@@ -62,7 +63,26 @@ def small():
     print(f"| The import, after pandas | {np.median(runs):.2f} s | | | about 0.3 |")
 
 
-SECTIONS = [fitting, shapes, large, small]
+def log():
+    rng = np.random.default_rng(0)
+    days = pd.to_timedelta(rng.integers(1, 3650, 10**6), unit="D")
+    orders = pd.DataFrame(
+        {
+            "asset": rng.integers(0, 50_000, len(days)),
+            "date": pd.Timestamp("2015-01-01") + days,
+            "failed": rng.random(len(days)) < 0.7,
+        }
+    )
+    ends = {"start": "2015-01-01", "as_of": "2025-01-01"}
+    report(
+        "A log of a million orders (floor: sorting it)",
+        lambda: orders.lognorm.lifetimes_from_log("date", "asset", failed="failed", **ends),
+        lambda: orders.sort_values(["asset", "date"]),
+        5,
+    )
+
+
+SECTIONS = [fitting, shapes, large, small, log]
 
 if __name__ == "__main__":
     heading()

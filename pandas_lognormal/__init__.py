@@ -6,7 +6,8 @@ from pandas_lognormal.accessors import series as _series  # noqa: F401
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.distributions.weibull import Exponential, Weibull
 from pandas_lognormal.exceptions import FitWarning, LifeDataError
-from pandas_lognormal.results.fit import Fit
+from pandas_lognormal.lifedata.files.table import read_table
+from pandas_lognormal.results.fit import Fit, read_fit
 
 __version__ = "0.1.0"
 
@@ -18,4 +19,6 @@ __all__ = [
     "Lognormal",
     "Weibull",
     "datasets",
+    "read_fit",
+    "read_table",
 ]

@@ -1,46 +1,52 @@
-"""The `pandas-lognormal` command."""
+"""The `pandas-lognormal` command: every outcome is a result or one clear message."""
 
 from __future__ import annotations
 
-import argparse
+import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
-import pandas as pd
-
-from pandas_lognormal.results.tables import readable
+from pandas_lognormal.command import arguments, tasks
+from pandas_lognormal.command.output import printable
+from pandas_lognormal.command.progress import Progress
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="pandas-lognormal")
-    parser.add_argument("command", choices=["fit", "augment"])
-    parser.add_argument("file", type=Path, help="a Parquet or CSV file")
-    parser.add_argument("--time", help="the column of ages")
-    parser.add_argument("--failed", help="the column that says which units failed")
-    parser.add_argument("--by", nargs="+", help="the columns to group by")
-    parser.add_argument("--out", type=Path, help="a Parquet or CSV file to write")
-    args = parser.parse_args(argv)
-    with warnings.catch_warnings():
-        warnings.simplefilter("always")
-        warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+    args = arguments.parser().parse_args(argv)
+    status, failure = 0, []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
         try:
-            _run(args)
-        except (OSError, ValueError, TypeError) as error:
-            print(f"error: {error}", file=sys.stderr)
-            return 1
-    return 0
+            with Progress(sys.stderr) as progress:
+                tasks.run(args, progress)
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except KeyboardInterrupt:
+            status, failure = 130, ["interrupted"]
+        except OSError as error:
+            status, failure = (
+                1,
+                [f"{error.filename}: {error.strerror}" if error.filename else str(error)],
+            )
+        except (ValueError, TypeError, ImportError, MemoryError) as error:
+            status, failure = 1, [str(error) or "out of memory"]
+    for kind, messages in (("warning", [str(w.message) for w in caught]), ("error", failure)):
+        for message in messages:
+            print(f"{kind}: {printable(_with_flags(message, set(vars(args))))}", file=sys.stderr)
+    return status
 
 
-def _run(args: argparse.Namespace) -> None:
-    frame = (pd.read_parquet if args.file.suffix == ".parquet" else pd.read_csv)(args.file)
-    result = getattr(frame.lognorm, args.command)(args.time, failed=args.failed, by=args.by)
-    if args.command == "fit":
-        result = result.summary().reset_index(drop=not args.by)
-    if args.out is None and args.command == "fit":
-        print(result.to_string(index=False, float_format=readable))
-    elif args.out is not None and args.out.suffix == ".parquet":
-        result.to_parquet(args.out)
-    else:
-        result.to_csv(args.out or sys.stdout, index=False)
+def _with_flags(message: str, options: set[str]) -> str:
+    """Turn the library's `errors="drop"` into the command's `--errors drop`."""
+    message = message.replace("dayfirst=True", "--dayfirst").replace(
+        "dayfirst=False", "--monthfirst"
+    )
+
+    def flag(match: re.Match[str]) -> str:
+        if match[1] not in options:
+            return match[0]
+        return f"--{match[1].replace('_', '-')} {match[2] or match[3] or ''}".strip()
+
+    return re.sub(r"""\b([a-z_]+)=(?!df\[)(?:"([^"]*)"|('[^']*'|\w+))?""", flag, message)

@@ -1,8 +1,15 @@
+import io
+import json
+import sys
+import time
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 import pandas_lognormal as pln
 from pandas_lognormal.cli import main
+from pandas_lognormal.command import progress
 
 from reference import TABLES
 
@@ -32,3 +39,67 @@ def test_augment_writes_a_file():
 def test_an_error_is_one_message(arguments, capsys):
     assert main(["fit", *arguments]) == 1
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def run_json(capsys, *arguments):
+    assert main([*arguments, "--format", "json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_standard_input_and_names_in_any_case(capsys, monkeypatch):
+    shouted = Path("fans.csv").read_bytes().upper()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(shouted)))
+    (row,) = run_json(capsys, "fit", "-", *FANS, "--dist", "weibull")
+    assert row["shape"] == pytest.approx(TABLES["fans"]["weibull"]["shape"])
+    assert row["hazard_peak"] == "Infinity"
+
+
+def test_messages_speak_of_flags(capsys):
+    assert main(["fit", "fans.csv", "--time", "huors"]) == 1
+    assert "Did you mean 'hours'?" in capsys.readouterr().err
+    assert main(["fit", "fans.csv", *FANS, "--threshold", "500"]) == 1
+    assert "pass --errors drop" in capsys.readouterr().err
+
+
+def test_dates_and_logs_become_ages(capsys):
+    Path("d.csv").write_text("id,on,off\n1,01/02/2024,11/02/2024\n1,01/02/2024,\n")
+    dates = ["--start", "on", "--as-of", "02/03/2024", "--dayfirst", "--dist", "exponential"]
+    for form in (["--end", "off"], ["--when", "off", "--asset", "id"]):
+        (row,) = run_json(capsys, "fit", "d.csv", *dates, *form)
+        assert row["mean"] == pytest.approx(40 if "--end" in form else 30)
+
+
+def test_a_fit_saved_tonight_scores_rows_tomorrow(capsys):
+    Path("old.csv").write_text("part,age\n007,1\n007,4\n7,10\n7,40\n")
+    Path("new.csv").write_text("part,age\n7,20\n")
+    assert main(["fit", "old.csv", "--by", "part", "--save", "fit.parquet", "--out", "s.txt"]) == 0
+    (row,) = run_json(capsys, "augment", "new.csv", "--fit", "fit.parquet")
+    assert row["reliability"] == pytest.approx(0.5)
+    assert main(["augment", "new.csv", "--fit", "fit.parquet", "--dist", "weibull"]) == 1
+
+
+def test_formulas_stay_text_in_csv():
+    Path("f.csv").write_text("age,=head,gain\n1,=1+1,-3\n2,@x,-4\n")
+    assert main(["augment", "f.csv", "--out", "o.csv"]) == 0
+    written = pd.read_csv("o.csv")
+    assert (written["'=head"].tolist(), written["gain"].tolist()) == (["'=1+1", "'@x"], [-3, -4])
+
+
+def test_the_input_is_never_overwritten():
+    before = Path("fans.csv").read_bytes()
+    Path("link.csv").symlink_to("fans.csv")
+    for flag, target in [("--out", "./fans.csv"), ("--out", "link.csv"), ("--save", "fans.csv")]:
+        assert main(["fit", "fans.csv", *FANS, flag, target]) == 1
+    assert Path("fans.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(terminal, monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    with progress.Progress(stream):
+        deadline = time.monotonic() + (10 if terminal else 0.05)
+        while not stream.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert ("starting" in stream.getvalue()) == terminal

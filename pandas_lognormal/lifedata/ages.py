@@ -22,7 +22,7 @@ def find_times(table: Table, time: ColumnLike, layout: Layout) -> dict[str, Colu
     sources = {r: layout.sources[r] for r in ("time", "lower", "upper") if r in layout.sources}
     if any(source is LOST for source in sources.values()):
         raise LifeDataError(
-            "The fit's times were passed as values, so they cannot be found in this frame. "
+            "The fit's times did not come from a named column, so they cannot be found again. "
             "Name the column of ages with time=."
         )
     return split_intervals({role: find(table, source, role) for role, source in sources.items()})

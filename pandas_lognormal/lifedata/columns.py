@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -48,9 +49,6 @@ class Column:
 class Lost:
     """Stands for a column that was passed as values, and so cannot be looked up again."""
 
-    def __reduce__(self) -> str:
-        return "LOST"
-
 
 LOST = Lost()
 
@@ -91,6 +89,25 @@ def find_or_repeat(table: Table, spec: ColumnLike, role: str) -> Column:
     if pd.api.types.is_scalar(spec) and not isinstance(spec, str) and not has_label(table, spec):
         return Column(pd.Series(spec, index=table.index), role, LOST)
     return find(table, spec, role)
+
+
+def match_name(name: str, labels: list[Any]) -> Any:
+    """The label in a file that a typed name means, whatever its case and spacing."""
+
+    def plain(label: Any) -> str:
+        return " ".join(
+            unicodedata.normalize("NFKC", str(label)).replace("_", " ").casefold().split()
+        )
+
+    matches = (
+        [name] if name in labels else [label for label in labels if plain(label) == plain(name)]
+    )
+    if len(matches) != 1:
+        raise UnknownColumnError(
+            f"There is no column {name!r}.{suggestion(name, labels)} "
+            f"The columns are {listed(labels, 20)}."
+        )
+    return matches[0]
 
 
 def require_free(frame: pd.DataFrame, names: list[str]) -> None:

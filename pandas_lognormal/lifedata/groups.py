@@ -31,7 +31,8 @@ class Key:
         if self.source is LOST:
             what = "A key" if self.name is None else f"The key {self.name!r}"
             raise LifeDataError(
-                f"{what} was computed outside the frame, so it cannot be found in this one. "
+                f"{what} was computed outside the frame, or by code that was not saved with the "
+                "fit, so it cannot be found in this frame. "
                 "Assign it as a column before fitting, and pass that column's label as by=."
             )
         return find(table, self.source, "by").values

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from pandas_lognormal.arrays import Ints
 
@@ -28,6 +29,15 @@ class Periods:
     def of(cls, grouper: pd.Grouper, dates: pd.Series) -> Periods:
         return cls({name: getattr(grouper, name) for name in _SETTINGS}, dates.min())
 
+    def to_text(self) -> dict[str, str | None]:
+        values = {**self.settings, "freq": self.settings["freq"].freqstr, "earliest": self.earliest}
+        return {name: None if pd.isna(value) else str(value) for name, value in values.items()}
+
+    @classmethod
+    def from_text(cls, text: dict[str, str | None]) -> Periods:
+        settings: dict[str, Any] = {name: text[name] for name in _SETTINGS}
+        return cls({**settings, "freq": to_offset(settings["freq"])}, text["earliest"])
+
     def encode(self, dates: pd.Series) -> tuple[Ints, pd.Index]:
         """Each date's period, -1 for a missing one, and all periods from first to last."""
         present = np.flatnonzero(dates.notna())
@@ -44,11 +54,13 @@ class Periods:
         if pd.isna(self.earliest) or dates.isna().all():
             return dates
         # Earlier dates would move the periods, so they are labelled apart from the rest.
-        earlier = dates < self.earliest
-        parts = [self._anchored(part) for part in (dates[earlier], dates[~earlier]) if len(part)]
+        anchor = pd.Series([self.earliest]).astype(dates.dtype)
+        earlier = dates < anchor[0]
+        parts = [
+            self._anchored(part, anchor) for part in (dates[earlier], dates[~earlier]) if len(part)
+        ]
         return pd.concat(parts).sort_index()
 
-    def _anchored(self, dates: pd.Series) -> pd.Series:
-        anchor = pd.Series([self.earliest]).astype(dates.dtype)
+    def _anchored(self, dates: pd.Series, anchor: pd.Series) -> pd.Series:
         codes, periods = self.encode(pd.concat([anchor, dates], ignore_index=True))
         return pd.Series(periods).reindex(codes[1:]).set_axis(dates.index)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Hashable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.exceptions import suggestion
 from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
-from pandas_lognormal.results import tables
+from pandas_lognormal.results import state, storage, tables
 from pandas_lognormal.results.augment import Request, augment
 from pandas_lognormal.results.curves import FitCurves
 from pandas_lognormal.results.fitted import Fitted
@@ -99,6 +101,21 @@ class Fit(FitCurves):
         ages = read_ages(find_times(df, time, layout), layout.unit, layout.errors)
         return augment(self._fitted, df, layout.groups.locate(df), ages, request)
 
+    def to_parquet(self, path: str | os.PathLike[str]) -> None:
+        """Save the fit as one Parquet file with a row for each group. The data are not saved.
+
+        >>> fan_fit.to_parquet("fans.parquet")
+        >>> pd.read_parquet("fans.parquet")["failures"].tolist()
+        [12]
+        """
+        storage.write(self._fitted, path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return state.to_state(self._fitted)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self._fitted = state.from_state(saved)
+
     def __getitem__(self, key: Hashable) -> Distribution:
         """One group's distribution."""
         fitted = self._fitted
@@ -127,3 +144,13 @@ class Fit(FitCurves):
 
     def _repr_html_(self) -> str:
         return tables.as_html(self._fitted)
+
+
+def read_fit(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.to_parquet` saved.
+
+    >>> fan_fit.to_parquet("fans.parquet")
+    >>> round(pln.read_fit("fans.parquet").reliable_life(0.90))
+    2954
+    """
+    return Fit(storage.read(path))

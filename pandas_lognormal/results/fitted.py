@@ -23,7 +23,8 @@ class Fitted:
     model: Model
     layout: Layout
     estimates: Estimates
-    sample: Sample
+    #: The rows that were fitted. A fit read from a file has none.
+    sample: Sample | None
 
     @property
     def index(self) -> pd.Index:

@@ -1,0 +1,90 @@
+"""The command's flags. Each is named after the library argument that it sets."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from pandas_lognormal import __version__
+from pandas_lognormal.command.output import FORMATS
+from pandas_lognormal.estimation.model import DISTRIBUTIONS
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="pandas-lognormal", description="Life models for every component of a fleet."
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, *groups: Any) -> argparse.ArgumentParser:
+        # Abbreviations would stop working whenever a later release adds a flag.
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.add_argument("file", help="a Parquet, CSV, TSV or Excel file; - for standard input")
+        for add in (_columns, _records, *groups, _reading, _writing):
+            add(sub)
+        return sub
+
+    fit = command("fit", "print a summary with a row for each group", _model)
+    fit.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, as Parquet")
+    augment = command("augment", "add reliability, hazard and reliable life to each row", _model)
+    augment.add_argument("--fit", type=Path, help="use this saved fit instead of fitting")
+    augment.add_argument("--life", type=float, help="the share that survives (0.90 is B10)")
+    augment.add_argument("--mission", help="a further time to survive: a number or a column")
+    augment.add_argument("--prefix", help="goes before each new column's name")
+    return top
+
+
+def _columns(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("life data (names match in any case)").add_argument
+    add("--time", help="the column of ages")
+    add("--failed", help="the column that says which units failed, or true if all did")
+    add("--censored", help="the column that says which units have not failed")
+    add("--lower", help="the column of last inspections passed")
+    add("--upper", help="the column of first inspections failed")
+    add("--entry", help="age when observation began: a column or a number")
+    add("--count", help="units that a row stands for: a column or a number")
+    add("--by", nargs="+", action="extend", metavar="COLUMN", help="the columns to group by")
+    add("--unit", help="the unit of ages, such as h or D")
+    add("--errors", choices=["raise", "drop"], help="drop leaves out impossible rows")
+
+
+def _records(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("ages from dates or meter readings").add_argument
+    add("--start", help="the column of install dates")
+    add("--end", help="the column of removal dates")
+    add("--as-of", help="when the records end: a date, a reading or a column")
+    add("--observed-from", help="when the records begin")
+    add("--when", help="for a work-order log: the column of dates or readings")
+    add("--asset", nargs="+", action="extend", metavar="COLUMN", help="for a log: what is renewed")
+    add("--order", help="for a log of meter readings: the column of dates")
+
+
+def _model(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("model").add_argument
+    add("--dist", choices=list(DISTRIBUTIONS))
+    add("--ddof", type=int, help="1 gives the textbook sigma")
+    add("--threshold", type=float, help="a known age before which nothing fails")
+
+
+def _reading(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("reading, where the file leaves doubt").add_argument
+    add("--sheet")
+    add("--encoding", help="such as cp1251")
+    add(
+        "--sep", type=lambda sep: "\t" if sep in ("tab", r"\t") else sep, help="a character, or tab"
+    )
+    add("--header-row", type=int, help="counted from 1")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--dayfirst", action="store_true", default=None, help="03/04 is in April")
+    add("--monthfirst", action="store_false", dest="dayfirst", default=None, help="it is in March")
+    add("--text", nargs="+", action="extend", metavar="COLUMN", help="columns to keep as text")
+
+
+def _writing(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("output").add_argument
+    add(
+        "--out", type=Path, help="a .parquet, .csv, .json or .txt file; by default, standard output"
+    )
+    add("--format", choices=FORMATS, help="by default, what the name of --out says")

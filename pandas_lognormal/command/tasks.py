@@ -1,0 +1,96 @@
+"""What each subcommand does."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pandas_lognormal.command import inputs, output
+from pandas_lognormal.command.inputs import given
+from pandas_lognormal.command.progress import Progress
+from pandas_lognormal.results.fit import Fit, read_fit
+
+_MODEL = ["dist", "ddof", "threshold"]
+
+
+def run(args: Namespace, progress: Progress) -> None:
+    form = output.choose_format(
+        args.out, args.format, "csv" if args.command == "augment" else "table"
+    )
+    _protect_inputs(args)
+    progress.stage = "reading"
+    saved = read_fit(args.fit) if given(args, "fit") else None
+    frame = _read(args, saved)
+    progress.stage = f"working on {len(frame):,} rows"
+    frame, data = inputs.lives(frame, args)
+    result = _TASKS[args.command](frame, data, saved, args)
+    progress.stage = "writing"
+    if args.out is None:
+        progress.close()
+    output.write(result, args.out, form)
+
+
+def _fit(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) -> pd.DataFrame:
+    fit = frame.lognorm.fit(**data, **given(args, *_MODEL))
+    if args.save:
+        fit.to_parquet(args.save)
+    return _with_keys(fit.summary())
+
+
+def _augment(
+    frame: pd.DataFrame, data: dict[str, Any], saved: Fit | None, args: Namespace
+) -> pd.DataFrame:
+    request = given(args, "life", "prefix")
+    if args.mission is not None:
+        request["mission"] = inputs.resolve(frame, args.mission, "mission", args)
+    if saved is None:
+        return frame.lognorm.augment(**data, **given(args, *_MODEL), **request)
+    if args.time is not None or "time" not in data:
+        inputs.refuse(args, ["failed", "count"], "with a saved fit")
+    return saved.augment(frame, data.get("time"), **request)
+
+
+_TASKS: dict[str, Any] = {"fit": _fit, "augment": _augment}
+
+
+def _read(args: Namespace, saved: Fit | None) -> pd.DataFrame:
+    keys, text_keys = [*(args.by or []), *(args.asset or [])], []
+    if saved is not None:
+        unused = [*_MODEL, "by", "errors", "censored", "lower", "upper", "entry"]
+        inputs.refuse(args, unused, "with a saved fit")
+        inputs.require_unit(args, saved.unit)
+        groups = saved._fitted.layout.groups
+        text_keys = [
+            key.source
+            for k, key in enumerate(groups.keys)
+            if isinstance(key.source, str)
+            and pd.api.types.infer_dtype(groups.index.get_level_values(k).astype(object))
+            == "string"
+        ]
+    return inputs.read(args, keys, text_keys)
+
+
+def _with_keys(table: pd.DataFrame) -> pd.DataFrame:
+    """The index as columns. A key named like a result's column gets `by_` before its name."""
+    names = [f"by_{name}" if name in table else name for name in table.index.names]
+    return table.rename_axis(names).reset_index(drop=names == [None])
+
+
+def _protect_inputs(args: Namespace) -> None:
+    sources: list[Any] = [*given(args, "fit").values()]
+    with suppress(OSError, ValueError):  # standard input may be no file at all
+        sources.append(sys.stdin.fileno() if args.file == "-" else args.file)
+    targets: list[Path] = list(given(args, "out", "save").values())
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise ValueError("Two outputs name the same file. Give each its own.")
+    for target in targets:
+        if target.is_file() and any(os.path.samestat(target.stat(), os.stat(s)) for s in sources):
+            raise ValueError(
+                f"{str(target)!r} is an input, and is never overwritten. Choose another."
+            )

@@ -1,0 +1,124 @@
+"""A fit as plain values, independent of the classes that hold it. Files and pickles store this.
+
+A stored fit must open in every later release: only add entries, each with a default, or else
+raise VERSION and migrate here.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.estimation.estimates import Estimates, Status
+from pandas_lognormal.estimation.model import Model
+from pandas_lognormal.lifedata.columns import LOST
+from pandas_lognormal.lifedata.groups import Groups, Key
+from pandas_lognormal.lifedata.lives import Layout
+from pandas_lognormal.lifedata.periods import Periods
+from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.results.fitted import Fitted, status_names
+
+VERSION = 1
+
+
+def check_version(version: int) -> None:
+    if version > VERSION:
+        raise ValueError(
+            f"This fit was saved in format version {version}, newer than the version {VERSION} "
+            "that this release reads. Upgrade pandas-lognormal."
+        )
+
+
+def to_state(fitted: Fitted) -> dict[str, Any]:
+    """`settings` fits JSON, `columns` has a value for each group, and `rows` is the data."""
+    layout, sample = fitted.layout, fitted.sample
+    settings = {
+        "version": VERSION,
+        "model": {name: _plain(value) for name, value in asdict(fitted.model).items()},
+        "unit": layout.unit,
+        "errors": layout.errors,
+        "sources": {role: _plain(source) for role, source in layout.sources.items()},
+        "keys": [
+            {
+                "name": _plain(key.name),
+                "source": _plain(key.source),
+                "level": key.level,
+                "periods": key.periods and key.periods.to_text(),
+            }
+            for key in layout.groups.keys
+        ],
+    }
+    rows = None if sample is None else {"sizes": sample.segments.sizes, **dict(sample.columns())}
+    return {"settings": settings, "index": fitted.index, "columns": _columns(fitted), "rows": rows}
+
+
+def from_state(state: dict[str, Any]) -> Fitted:
+    settings, columns = state["settings"], state["columns"]
+    check_version(settings["version"])
+    keys = tuple(
+        Key(
+            _label(key["name"]),
+            _source(key["source"]),
+            key["level"],
+            key["periods"] and Periods.from_text(key["periods"]),
+        )
+        for key in settings["keys"]
+    )
+    index = state["index"].set_names([key.name for key in keys]) if keys else pd.RangeIndex(1)
+    sources = {role: _source(source) for role, source in settings["sources"].items()}
+    layout = Layout(Groups(keys, index), settings["unit"], sources, settings["errors"])
+    rows = dict(state["rows"] or {})
+    sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None
+    return Fitted(Model(**settings["model"]), layout, _estimates(columns), sample)
+
+
+def _columns(fitted: Fitted) -> dict[str, Any]:
+    estimates = fitted.estimates
+    size = len(estimates.parameters)
+    return {
+        "n": estimates.n,
+        "failures": estimates.failures,
+        "status": np.asarray(status_names(estimates.status), dtype=object),
+        "loglik": estimates.loglik,
+        "threshold": estimates.threshold,
+        **{f"estimate_{i}": estimates.parameters[i] for i in range(size)},
+        **{f"covariance_{i}_{j}": estimates.covariance[i, j] for i, j in np.ndindex(size, size)},
+    }
+
+
+def _estimates(columns: dict[str, Any]) -> Estimates:
+    def floats(name: str) -> Any:
+        return np.array(columns[name], dtype=float)
+
+    size = range(sum(name.startswith("estimate_") for name in columns))
+    codes, names = pd.factorize(np.asarray(columns["status"], dtype=object))
+    return Estimates(
+        floats("n"),
+        floats("failures"),
+        np.array([Status[name] for name in names], dtype=int)[codes],
+        np.array([floats(f"estimate_{i}") for i in size]),
+        np.array([[floats(f"covariance_{i}_{j}") for j in size] for i in size]),
+        floats("threshold"),
+        floats("loglik"),
+    )
+
+
+def _plain(value: Any) -> Any:
+    """A label as JSON can hold it. Code is never stored, so a callable becomes None."""
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return value if isinstance(value, str | int | float) else None
+
+
+def _label(value: Any) -> Any:
+    return tuple(map(_label, value)) if isinstance(value, list) else value
+
+
+def _source(value: Any) -> Any:
+    return LOST if value is None else _label(value)

@@ -1,0 +1,142 @@
+"""A fit's state in one ordinary Parquet file, with a row for each group."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.lifedata.files.atomic import replacing
+from pandas_lognormal.results import state, tables
+from pandas_lognormal.results.fitted import Fitted
+
+_METADATA_KEY = b"pandas_lognormal"
+
+
+def write(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+    import pyarrow.parquet as pq
+
+    saved = state.to_state(fitted)
+    # The parameters under their usual names are for other readers; ours needs only the state.
+    readable = tables.params(fitted).reset_index(drop=True)
+    frame = readable.assign(**{n: v for n, v in saved["columns"].items() if n not in readable})
+    levels = []
+    for k, key in enumerate(fitted.layout.groups.keys):
+        column = key.name if isinstance(key.name, str) and key.name not in frame else f"key_{k}"
+        values, description = _describe(pd.Series(saved["index"].get_level_values(k)))
+        frame.insert(k, column, values)
+        levels.append({"column": column, **description})
+    settings = {**saved["settings"], "levels": levels, "columns": list(saved["columns"])}
+    settings["digest"] = _digest(settings, frame)
+
+    table = _to_arrow(frame)
+    metadata = {**table.schema.metadata, _METADATA_KEY: json.dumps(settings)}
+    with replacing(path) as stream:
+        pq.write_table(table.replace_schema_metadata(metadata), stream, write_page_checksum=True)
+
+
+def read(path: str | os.PathLike[str]) -> Fitted:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    raw, name = Path(path).expanduser().read_bytes(), repr(os.fspath(path))
+    foreign = f"{name} is not a fit saved by Fit.to_parquet. To read data, use read_table."
+    damaged = f"{name} is damaged, or was changed after it was saved. Fit and save it again."
+    if not raw.startswith(b"PAR1"):
+        raise ValueError(foreign)
+    try:
+        file = pq.ParquetFile(pa.BufferReader(raw), page_checksum_verification=True)
+        text = (file.schema_arrow.metadata or {}).get(_METADATA_KEY)
+        settings = None if text is None else json.loads(text)
+        version = 0 if settings is None else int(settings["version"])
+    except Exception as error:  # damage shows as many kinds of error
+        raise ValueError(damaged) from error
+    if settings is None:
+        raise ValueError(foreign)
+    state.check_version(version)
+    try:
+        return _restore(settings, file.read())
+    except Exception as error:
+        raise ValueError(damaged) from error
+
+
+def _restore(settings: dict[str, Any], table: Any) -> Fitted:
+    frame = table.to_pandas()
+    if settings.pop("digest") != _digest(settings, frame):
+        raise ValueError("The digest does not match.")
+    levels = [_typed(table, level["column"], level) for level in settings["levels"]]
+    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
+    columns = {name: frame[name] for name in settings["columns"]}
+    return state.from_state(
+        {"settings": settings, "index": index, "columns": columns, "rows": None}
+    )
+
+
+def _digest(settings: dict[str, Any], frame: pd.DataFrame) -> str:
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
+    for name in settings["columns"]:
+        if name == "status":
+            digest.update(" ".join(frame[name]).encode())
+        else:
+            values = frame[name].to_numpy(dtype=float, na_value=np.nan)
+            digest.update(np.where(np.isnan(values), -np.inf, values).astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _to_arrow(frame: pd.DataFrame) -> Any:
+    import pyarrow as pa
+
+    try:
+        return pa.Table.from_pandas(frame, preserve_index=False)
+    except (pa.ArrowException, OverflowError) as error:
+        raise ValueError(
+            f"The keys cannot be stored in Parquet ({error.args[-1]}). "
+            "Give each key one type before fitting, as with .astype(str)."
+        ) from None
+
+
+def _describe(values: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
+    """A key's values as Parquet should hold them, and what it takes to restore their dtype."""
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        # Parquet forgets unused categories and their order, so they go along as an Arrow stream.
+        import pyarrow as pa
+
+        categories, description = _describe(pd.Series(dtype.categories))
+        table, sink = _to_arrow(categories.to_frame("categories")), pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table)
+        stream = base64.b64encode(sink.getvalue()).decode()
+        description |= {"categories": stream, "ordered": bool(dtype.ordered)}
+        return categories.take(values.cat.codes).reset_index(drop=True), description
+    if isinstance(dtype, pd.ArrowDtype):
+        return values, {"dtype": "arrow"}
+    is_nullable_text = isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA
+    return values, {"dtype": f"string[{dtype.storage}]" if is_nullable_text else str(dtype)}
+
+
+def _typed(table: Any, column: str, description: dict[str, Any]) -> pd.Index:
+    dtype = description["dtype"]
+    if dtype == "arrow":
+        values = pd.Index(pd.arrays.ArrowExtensionArray(table[column]))
+    else:
+        series = table.select([column]).to_pandas()[column]
+        if dtype.startswith("datetime64") and ", " in dtype:  # the zone is already there
+            series = series.dt.as_unit(dtype[len("datetime64[") : dtype.index(",")])
+        elif str(series.dtype) != dtype:
+            series = series.astype(dtype)
+        values = pd.Index(series, dtype=series.dtype)
+    if "categories" not in description:
+        return values
+    import pyarrow as pa
+
+    stream = pa.ipc.open_stream(base64.b64decode(description["categories"])).read_all()
+    categories = _typed(stream, "categories", {"dtype": dtype}).rename(None)
+    codes = categories.get_indexer(values)
+    return pd.CategoricalIndex(pd.Categorical.from_codes(codes, categories, description["ordered"]))

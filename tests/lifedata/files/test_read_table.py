@@ -1,0 +1,132 @@
+import datetime as dt
+import io
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import pandas_lognormal as pln
+
+from reference import quietly
+
+CLEAN = "serial,part,hours,on\n007,Düse,1234.5,2024-03-04\nNA,pump,80,2024-03-25\n1E5,pump,,\n"
+EXPECTED = {
+    "serial": ["007", "NA", "1E5"],
+    "part": ["Düse", "pump", "pump"],
+    "hours": [1234.5, 80, None],
+    "on": [pd.Timestamp("2024-03-04"), pd.Timestamp("2024-03-25"), None],
+}
+
+
+def read(content, **options):
+    raw = content.encode() if isinstance(content, str) else content
+    frame = pln.read_table(io.BytesIO(raw), **options)
+    return frame.astype(object).where(frame.notna(), None).to_dict("list")
+
+
+def dated(spelling):
+    text = CLEAN
+    for day in EXPECTED["on"][:2]:
+        text = text.replace(f"{day:%Y-%m-%d}", f'"{day.strftime(spelling)}"')
+    return text
+
+
+@pytest.mark.parametrize("content", [
+    CLEAN,
+    *(CLEAN.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]),
+    *(CLEAN.replace(",", sep) for sep in ["\t", ";", "|", " , "]),
+    *(CLEAN.replace("\n", end) for end in ["\r\n", "\r", "\n\n", ",\n", "\n,,,\n"]),
+    *(CLEAN.replace("1234.5", n) for n in ['"1,234.5"', "1 234.5", "1'234.5", "1.2345E3"]),
+    *(CLEAN.replace(",", ";").replace("1234.5", n) for n in ["1234,5", "1.234,50", "1\xa0234,5"]),
+    *(dated(s) for s in ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y %H:%M", "%d-%b-%y"]),
+    *(dated(s) for s in ["%B %d, %Y", "%Y/%m/%d"]),
+    "sep=;\n" + CLEAN.replace(",", ";"),
+    "Pump report, March\nExported,2024-04-01\n\n" + CLEAN,
+    CLEAN.replace("pump,,", "pump,NA,n/a"),
+])  # fmt: skip
+def test_any_ordinary_spelling_gives_the_clean_result(content):
+    assert read(content) == EXPECTED
+
+
+@pytest.mark.parametrize(("content", "message"), [
+    (CLEAN.encode("cp1252"), "Windows-1252"),
+    (CLEAN + "Total,,1314.5,\n", r"1 line of totals or notes \(row 5\)"),
+    (CLEAN + "\nPrinted by planning\n", "totals or notes"),
+])  # fmt: skip
+def test_what_is_assumed_or_left_out_is_reported(content, message):
+    with pytest.warns(pln.FitWarning, match=message):
+        assert read(content) == EXPECTED
+
+
+@pytest.mark.parametrize(("content", "option", "value"), [
+    ("a,b\n03/04/2024,1\n", {"dayfirst": True}, pd.Timestamp("2024-04-03")),
+    ("a,b\n03/04/2024,1\n", {"dayfirst": False}, pd.Timestamp("2024-03-04")),
+    ('a,b\n"1,234",1\n', {"decimal": "."}, 1234),
+    ("a\n1,234\n", {"decimal": ","}, 1.234),
+    ("a;b\n1.234;1\n", {"decimal": ","}, 1234),
+    ("a,b\n1.150,1\n450,1\n", {"decimal": ","}, 1150),
+    ("a,b\nнасос,1\n".encode("cp1251"), {"encoding": "cp1251"}, "насос"),  # noqa: RUF001
+])  # fmt: skip
+def test_true_doubt_names_the_option_that_settles_it(content, option, value):
+    with pytest.raises(pln.LifeDataError, match=f"{next(iter(option))}="):
+        read(content)
+    assert read(content, **option)["a"][0] == value
+
+
+def test_one_column_settles_another():
+    table = read("a;b;c;d\n1,234;0,5;03/04/2024;13/04/2024\n")
+    assert (table["a"], table["c"]) == ([1.234], [pd.Timestamp("2024-04-03")])
+
+
+def test_offsets_that_change_with_the_season_are_kept():
+    first, second = read("a,b\n2024-03-30T12:00+01:00,1\n2024-03-31T12:00+02:00,1\n")["a"]
+    assert second - first == pd.Timedelta(hours=23)
+
+
+def test_a_part_called_total_and_long_serials_stay():
+    table = read("part,n,id\nShell,2,12345678901234567\nTotal,5,2\n", text="n")
+    assert table == {"part": ["Shell", "Total"], "n": ["2", "5"], "id": ["12345678901234567", "2"]}
+
+
+@pytest.mark.parametrize(("content", "message"), [
+    ("", "empty"), ("1,2\n3,4\n".replace(",", ";"), "no header"), ("a,a\n1,2\n", "more than once"),
+    ("a,b\nx,2\ny,2\nz,3,5\n", r"row 4\) run past the header"), (b"PAR1xx", "damaged"),
+    (b"PK\x03\x04xx", "not a readable Excel"), ('a,b\n"x,1\n', "do not line up"),
+])  # fmt: skip
+def test_a_broken_file_gets_a_clear_error(content, message):
+    with pytest.raises(pln.LifeDataError, match=message):
+        read(content)
+
+
+def workbook(**sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream)
+    return stream.getvalue()
+
+
+ROWS = [
+    ["Pump report"], [], [None, "serial", " part ", "hours", "on"],
+    [None, "007", "Düse", 1234.5, dt.date(2024, 3, 4)], [None, "NA", "pump", 80, "25/03/2024"],
+    [None, "1E5", "pump"], [None, "Total", None, 1314.5],
+]  # fmt: skip
+
+
+def test_a_workbook_gives_the_clean_result():
+    with quietly():
+        assert read(workbook(notes=[["hello"]], data=ROWS)) == EXPECTED
+        assert read(workbook(a=ROWS[:4], b=ROWS), sheet="b") == EXPECTED
+    with pytest.raises(pln.LifeDataError, match="sheet="):
+        read(workbook(a=ROWS, b=ROWS))
+
+
+def test_a_workbook_that_unpacks_too_far_is_refused():
+    stream = io.BytesIO(workbook(data=ROWS))
+    with zipfile.ZipFile(stream, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/padding.xml", bytes(257 * 2**20))
+    with pytest.raises(pln.LifeDataError, match="limit of 256 MiB"):
+        read(stream.getvalue())
