@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from timing import fleet, floor, heading, report, seconds
+from timing import fleet, floor, heading, report, run, seconds
 
 PLAIN = {"time": "t", "failed": "failed", "by": "g"}
 
@@ -82,10 +82,17 @@ def log():
     )
 
 
-SECTIONS = [fitting, shapes, large, small, log]
+def bounds():
+    data = fleet()
+    base = partial(floor, data)
+    report(
+        "Fit, and default bounds on B10", lambda: fit(data).interval("quantile", 0.1), base, 150, 3
+    )
+    report("Pooled fit", lambda: fit(data, shrink=True).params, base, 150, 3)
+
+
+SECTIONS = [fitting, shapes, large, small, log, bounds]
 
 if __name__ == "__main__":
     heading()
-    for section in SECTIONS:
-        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            section()
+    run(SECTIONS)

@@ -1,14 +1,18 @@
 """The simulated benchmark fleet, the floor that it is measured against, and a stopwatch."""
 
 import platform
+import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import pandas_lognormal as pln
 from pandas_lognormal.blocks import thread_count
+
+ROOT = Path(__file__).resolve().parent.parent
 
 warnings.simplefilter("ignore", pln.FitWarning)
 
@@ -54,3 +58,10 @@ def heading():
         f"{thread_count()} threads\n\n| Case | Time | Floor | Ratio | Target |\n"
         "| --- | --- | --- | --- | --- |"
     )
+
+
+def run(sections):
+    """Run the sections named on the command line, or all of them."""
+    for section in sections:
+        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            section()

@@ -103,3 +103,13 @@ def test_progress_shows_only_on_a_terminal(terminal, monkeypatch):
         while not stream.getvalue() and time.monotonic() < deadline:
             time.sleep(0.01)
     assert ("starting" in stream.getvalue()) == terminal
+
+
+def test_confidence_adds_bounds(capsys):
+    pln.datasets.load("heaters").to_csv("heaters.csv", index=False)
+    arguments = ["heaters.csv", "--time", "days", "--confidence", "0.95"]
+    (row,) = run_json(capsys, "fit", *arguments)
+    scored = run_json(capsys, "augment", *arguments)[0]
+    expected = pytest.approx(TABLES["heaters"]["b10_exact_95"])
+    assert [row["b10_lower"], row["b10_upper"]] == expected
+    assert [scored["reliable_life_lower"], scored["reliable_life_upper"]] == expected

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from pandas_lognormal.estimation.model import Model
+from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.exceptions import suggestion
 from pandas_lognormal.lifedata.columns import Table
 from pandas_lognormal.lifedata.lives import LifeData, read_lives
@@ -26,8 +26,11 @@ def sort_options(options: dict[str, Any], *kinds: type) -> list[Any]:
     ]
 
 
-def fit_table(table: Table, roles: Roles, model: Model) -> tuple[Fitted, LifeData]:
+def fit_table(table: Table, roles: Roles, options: ModelOptions) -> tuple[Fitted, LifeData]:
+    model = options.model()
     data = read_lives(table, roles, model.threshold)
-    fitted = Fitted(model, data.layout, model.estimate(data.sample), data.sample)
+    estimates = model.estimate(data.sample, options.known_sigma(data.layout.groups))
+    fitted = Fitted(model, data.layout, estimates, data.sample)
     fitted.warn_of_gaps()
+    fitted.warn_of_bias()
     return fitted, data

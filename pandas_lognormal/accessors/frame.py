@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pandas_lognormal.accessors.fitting import fit_table, sort_options
+from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.accessors.records import RecordMethods
-from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.roles import Roles
@@ -40,6 +40,9 @@ class FrameAccessor(RecordMethods):
         dist: str = "lognormal",
         ddof: int = 0,
         threshold: float = 0,
+        sigma: Any = None,
+        shape: Any = None,
+        shrink: bool = False,
     ) -> Fit:
         """Fit a life model to every group.
 
@@ -70,6 +73,10 @@ class FrameAccessor(RecordMethods):
             1 gives the textbook sample deviation as a lognormal's sigma.
         threshold : number
             A known age before which nothing can fail.
+        sigma, shape : number, Series by group or "common"
+            A lognormal's or a Weibull's spread: known, or one estimate for all the groups.
+        shrink : bool
+            Let each group borrow from the fleet, as far as its own data are thin.
 
         Returns
         -------
@@ -82,7 +89,7 @@ class FrameAccessor(RecordMethods):
         Lognormal(mu=10.1432, sigma=1.67959)
         """
         roles = Roles(time, failed, censored, lower, upper, entry, count, by, unit, errors)
-        model = Model(dist, ddof, threshold)
+        model = ModelOptions(dist, ddof, threshold, sigma, shape, shrink)
         return Fit(fit_table(self._frame, roles, model)[0])
 
     def augment(self, time: ColumnLike = None, **options: Any) -> pd.DataFrame:
@@ -92,7 +99,9 @@ class FrameAccessor(RecordMethods):
             hours  reliability
         69  11500     0.681...
         """
-        roles, model, request = sort_options({"time": time, **options}, Roles, Model, Request)
+        roles, model, request = sort_options(
+            {"time": time, **options}, Roles, ModelOptions, Request
+        )
         fitted, data = fit_table(self._frame, roles, model)
         # The fit has already refused, or warned of, any impossible age.
         ages = read_ages(data.columns, data.layout.unit, "drop")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.accessors.fitting import fit_table, sort_options
+from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.distributions.lognormal import Lognormal
-from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.exceptions import listed
 from pandas_lognormal.lifedata.ages import find_ages, read_ages
 from pandas_lognormal.lifedata.columns import find_or_repeat
@@ -89,7 +89,9 @@ class SeriesAccessor:
     def _fit(self, options: dict[str, Any]) -> tuple[Fitted, LifeData]:
         if "time" in options:
             raise TypeError("On a Series there is no time=: the Series itself is the time.")
-        return fit_table(self._ages, *sort_options({"time": self._ages, **options}, Roles, Model))
+        return fit_table(
+            self._ages, *sort_options({"time": self._ages, **options}, Roles, ModelOptions)
+        )
 
     def _column(self, method: str, options: dict[str, Any]) -> pd.Series:
         law, codes, ages = self._model_rows(options)

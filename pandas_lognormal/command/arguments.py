@@ -33,6 +33,8 @@ def parser() -> argparse.ArgumentParser:
     augment.add_argument("--life", type=float, help="the share that survives (0.90 is B10)")
     augment.add_argument("--mission", help="a further time to survive: a number or a column")
     augment.add_argument("--prefix", help="goes before each new column's name")
+    fit.add_argument("--confidence", type=float, help="add two-sided bounds on B10, such as 0.90")
+    augment.add_argument("--confidence", type=float, help="add two-sided bounds, such as 0.90")
     return top
 
 
@@ -66,6 +68,16 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add("--dist", choices=list(DISTRIBUTIONS))
     add("--ddof", type=int, help="1 gives the textbook sigma")
     add("--threshold", type=float, help="a known age before which nothing fails")
+    add("--sigma", type=_number_or("common"), help="a lognormal's known sigma, or common")
+    add("--shape", type=_number_or("common"), help="a Weibull's known shape, or common")
+    add("--shrink", action="store_true", default=None, help="let groups borrow from the fleet")
+
+
+def _number_or(word: str) -> Any:
+    def number(text: str) -> float | str:
+        return text if text == word else float(text)
+
+    return number
 
 
 def _reading(sub: argparse.ArgumentParser) -> None:

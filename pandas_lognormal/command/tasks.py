@@ -16,7 +16,7 @@ from pandas_lognormal.command.inputs import given
 from pandas_lognormal.command.progress import Progress
 from pandas_lognormal.results.fit import Fit, read_fit
 
-_MODEL = ["dist", "ddof", "threshold"]
+_MODEL = ["dist", "ddof", "threshold", "sigma", "shape", "shrink"]
 
 
 def run(args: Namespace, progress: Progress) -> None:
@@ -38,15 +38,19 @@ def run(args: Namespace, progress: Progress) -> None:
 
 def _fit(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) -> pd.DataFrame:
     fit = frame.lognorm.fit(**data, **given(args, *_MODEL))
+    summary = fit.summary()
+    if args.confidence is not None:
+        bounds = fit.interval("quantile", 0.10, confidence=args.confidence)
+        summary = summary.join(bounds.drop(columns="estimate").add_prefix("b10_"))
     if args.save:
         fit.to_parquet(args.save)
-    return _with_keys(fit.summary())
+    return _with_keys(summary)
 
 
 def _augment(
     frame: pd.DataFrame, data: dict[str, Any], saved: Fit | None, args: Namespace
 ) -> pd.DataFrame:
-    request = given(args, "life", "prefix")
+    request = given(args, "life", "confidence", "prefix")
     if args.mission is not None:
         request["mission"] = inputs.resolve(frame, args.mission, "mission", args)
     if saved is None:

@@ -77,6 +77,10 @@ class Family(ABC):
     def log_moment(self, sigma: Floats) -> Floats:
         """log E[exp(sigma * Z)]."""
 
+    @abstractmethod
+    def log_moment_slopes(self, sigma: Floats) -> tuple[Floats, Floats]:
+        """Its first two derivatives."""
+
     def cdf(self, z: Floats) -> Floats:
         return -np.expm1(-self.cumulative_hazard(z))
 
@@ -173,6 +177,9 @@ class Normal(Family):
     def log_moment(self, sigma: Floats) -> Floats:
         return sigma * sigma / 2
 
+    def log_moment_slopes(self, sigma: Floats) -> tuple[Floats, Floats]:
+        return sigma, np.ones_like(sigma)
+
 
 class SmallestExtremeValue(Family):
     def log_density(self, z: Floats) -> Curve:
@@ -214,6 +221,9 @@ class SmallestExtremeValue(Family):
 
     def log_moment(self, sigma: Floats) -> Floats:
         return special.gammaln(1 + sigma)
+
+    def log_moment_slopes(self, sigma: Floats) -> tuple[Floats, Floats]:
+        return special.digamma(1 + sigma), special.zeta(2, 1 + sigma)
 
 
 NORMAL = Normal()

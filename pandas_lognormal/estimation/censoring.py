@@ -58,6 +58,20 @@ def lapse(family: Family, z: Floats, width: Floats) -> Stretch:
     return result
 
 
+def log_exposure(family: Family, z: Floats, width: Floats) -> Stretch:
+    """The log of the hazard accumulated over the stretch."""
+    (total, d_z, d_zz), d_w, d_zw, d_ww = family.exposure(z, width)
+    first, w = d_z / total, d_w / total
+    along = Curve(np.log(family.hazard_over(z, width)), first, d_zz / total - first * first)
+    result = Stretch(along, w, d_zw / total - w * first, d_ww / total - w * w)
+    (left,) = np.nonzero(z + width < -30)  # so little hazard is the chance of failure itself
+    if left.size:
+        chance = interval(family, z[left], width[left])
+        for part, value in zip((*along, *result[1:]), (*chance.along, *chance[1:]), strict=True):
+            part[left] = value
+    return result
+
+
 AT_A_TIME: dict[str, Callable[[Family, Floats], Curve]] = {
     "exact": lambda family, z: family.log_density(z),
     "survivor": lambda family, z: family.log_survival(z),

@@ -17,6 +17,7 @@ class Status(IntEnum):
     not_identified = 2
     not_converged = 3
     unknown_group = 4
+    pooled = 5
 
 
 class Estimates(NamedTuple):
@@ -30,6 +31,10 @@ class Estimates(NamedTuple):
     covariance: Floats
     threshold: Floats
     loglik: Floats
+    #: A sigma that was given, kept also for the groups that have no estimate.
+    known_sigma: Floats | None = None
+    #: When pooling: the fleet's means of mu and of log sigma, then their variances.
+    prior: Floats | None = None
 
     @classmethod
     def blank(cls, sample: Sample, threshold: Floats) -> Estimates:
@@ -54,7 +59,7 @@ class Estimates(NamedTuple):
         return self.parameters[-1]
 
     def take(self, groups: Ints | slice) -> Estimates:
-        return Estimates(*(part[..., groups] for part in self))
+        return Estimates._make(None if part is None else part[..., groups] for part in self)
 
     def withdraw(self, groups: np.ndarray, status: Status) -> None:
         """Take back the estimates of these groups."""

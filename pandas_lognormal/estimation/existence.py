@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pandas_lognormal.arrays import Floats, Mask
-from pandas_lognormal.estimation.likelihood import Likelihood, Scaling
+from pandas_lognormal.estimation.likelihood import Likelihood
+from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.lifedata.sample import Sample
 
 

@@ -4,44 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.distributions.families import NORMAL, Family
-from pandas_lognormal.estimation.matrices import sandwich
 from pandas_lognormal.estimation.newton import Surface
+from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.estimation.terms import AnyTerm, NormalFailures, Term
 from pandas_lognormal.lifedata.sample import Sample
 
 # An interval this narrow loses more to rounding than it does by counting as a density.
 _NARROW = 1e-5
 _WORKING = ("survivor", "exposure")
-
-
-class Scaling(NamedTuple):
-    """Each group's standardised log time, y = ln(t / centre) / span."""
-
-    centre: Floats
-    span: Floats
-
-    def take(self, groups: Ints) -> Scaling:
-        return Scaling(*(part[..., groups] for part in self))
-
-    def theta(self, mu: Floats, sigma: Floats) -> Floats:
-        return np.array([(mu - np.log(self.centre)) / sigma, self.span / sigma])
-
-    def parameters(self, theta: Floats) -> Floats:
-        """(mu, sigma) from theta."""
-        sigma = self.span / theta[-1]
-        return np.array([np.log(self.centre) + theta[0] * sigma, sigma])
-
-    def covariance(self, theta: Floats, covariance: Floats) -> Floats:
-        """The covariance of (mu, sigma) from that of theta."""
-        a, b = theta
-        sigma = self.span / b
-        return sandwich(np.array([[sigma, -a * sigma / b], [0 * b, -sigma / b]]), covariance)
 
 
 @dataclass(frozen=True)

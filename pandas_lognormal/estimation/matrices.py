@@ -43,3 +43,11 @@ def inverse(matrix: Floats) -> Floats:
 def sandwich(jacobian: Floats, matrix: Floats) -> Floats:
     """J M J', as in the delta method."""
     return np.einsum("ikg,jkg->ijg", np.einsum("ilg,lkg->ikg", jacobian, matrix), jacobian)
+
+
+def determinant(matrix: Floats) -> Floats:
+    return np.linalg.det(np.moveaxis(matrix, -1, 0))
+
+
+def times(matrix: Floats, vector: Floats) -> Floats:
+    return np.einsum("ijg,jg->ig", matrix, vector)

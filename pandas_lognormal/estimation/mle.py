@@ -42,7 +42,7 @@ def fit_groups(
         peak = maximise(part, start_given(part, sigma[groups]), free=1)
         _record(estimates, groups, part, peak, free=1)
         estimates.sigma[groups] = np.where(peak.converged, sigma[groups], np.nan)
-        return estimates
+        return estimates._replace(known_sigma=sigma)
 
     late = sample.enters_late()
     groups, part = _select(

@@ -1,9 +1,8 @@
-"""The model arguments of `fit`, checked, and the estimator that they call for."""
+"""A model, and the estimator that it calls for."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.distributions.weibull import Exponential, Weibull
+from pandas_lognormal.estimation.common import fit_common_sigma
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.mle import maximum_likelihood
-from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.estimation.pooling import pool
 from pandas_lognormal.lifedata.sample import Sample
 
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
@@ -29,15 +29,9 @@ class Model:
     dist: str = "lognormal"
     ddof: int = 0
     threshold: float = 0
-
-    def __post_init__(self) -> None:
-        check_choice("dist", self.dist, DISTRIBUTIONS)
-        check_choice("ddof", self.ddof, [0, 1])
-        if self.ddof and self.dist != "lognormal":
-            raise ValueError(f"ddof=1 corrects a lognormal's sigma; dist={self.dist!r} has none.")
-        known = isinstance(self.threshold, Real) and not isinstance(self.threshold, bool)
-        if not known or not 0 <= self.threshold < np.inf:
-            raise ValueError(f"threshold must be a number, 0 or more; got {self.threshold!r}.")
+    #: Where sigma comes from: each group's "own" data, "known", or "common" to all groups.
+    spread: str = "own"
+    shrink: bool = False
 
     @property
     def distribution(self) -> type[Distribution]:
@@ -47,16 +41,30 @@ class Model:
     def family(self) -> Family:
         return self.distribution._law_type.family
 
-    def estimate(self, sample: Sample) -> Estimates:
-        sigma = np.ones(len(sample)) if self.dist == "exponential" else None
+    def estimate(self, sample: Sample, sigma: Floats | None) -> Estimates:
+        """Fit every group. `sigma` has each one's value if the spread is known."""
         threshold = np.full(len(sample), float(self.threshold))
-        estimates = maximum_likelihood(sample, self.family, threshold, sigma)
+        if self.spread == "common":
+            estimates = fit_common_sigma(sample, self.family, threshold)
+        else:
+            estimates = maximum_likelihood(sample, self.family, threshold, sigma)
+        if self.shrink:
+            return pool(sample, self.family, estimates)
         if self.ddof:
-            too_few = (estimates.failures <= 1) & (estimates.status == Status.ok)
+            failures, fitted = self.failures_and_locations(estimates)
+            too_few = (failures <= fitted) & (estimates.status == Status.ok)
             estimates.withdraw(too_few, Status.not_identified)
         return estimates
 
+    def failures_and_locations(self, estimates: Estimates) -> tuple[Floats, Floats]:
+        """The failures behind each group's sigma, and the location parameters fitted to them."""
+        ones = np.ones_like(estimates.failures)
+        if self.spread != "common":
+            return estimates.failures, ones * (len(estimates.parameters) - 1)
+        fitted = estimates.status == Status.ok
+        return ones * estimates.failures[fitted].sum(), ones * fitted.sum()
+
     def inflation(self, estimates: Estimates) -> Floats:
         """What `ddof` multiplies each group's sigma by."""
-        r = estimates.failures
-        return np.sqrt(np.divide(r, r - self.ddof, out=np.ones_like(r), where=r > self.ddof))
+        r, k = self.failures_and_locations(estimates)
+        return np.sqrt(np.divide(r, r - k * self.ddof, out=np.ones_like(r), where=r > k))

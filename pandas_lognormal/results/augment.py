@@ -12,6 +12,8 @@ from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.blocks import by_rows
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.estimation.estimates import Status
+from pandas_lognormal.inference.band import reliability_band
+from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
 from pandas_lognormal.results.fitted import Fitted, status_names
@@ -23,6 +25,7 @@ class Request:
 
     life: float = 0.90
     mission: ColumnLike = None
+    confidence: float | None = None
     prefix: str = ""
 
     def __post_init__(self) -> None:
@@ -31,6 +34,8 @@ class Request:
                 "life must be the share that survives, between 0 and 1 (0.90 is B10); "
                 f"got {self.life!r}."
             )
+        if self.confidence is not None:
+            Level.of(self.confidence)
         if not isinstance(self.prefix, str):
             raise TypeError(f"prefix must be text; got {self.prefix!r}.")
 
@@ -52,10 +57,29 @@ def augment(
         columns["mission_reliability"] = at_rows(
             law, codes, "conditional_reliability", missions, ages
         )
+    if request.confidence is not None:
+        columns |= _bounds(fitted, codes, ages, request.life, Level.of(request.confidence))
     columns["fit_status"] = status_names(
         padded(fitted.estimates.status, Status.unknown_group)[codes]
     )
     return with_columns(frame, columns, request.prefix)
+
+
+def _bounds(
+    fitted: Fitted, codes: Ints, ages: Floats, life: float, level: Level
+) -> dict[str, Floats]:
+    fitted.bounds.require("auto")
+    (known,) = np.nonzero(codes >= 0)
+    present, position = np.unique(codes[known], return_inverse=True)
+    reliability, lives = np.full((2, 2, len(codes)), np.nan)
+    reliability[:, known] = reliability_band(fitted.bounds, codes[known], ages[known], level)
+    shares = [np.full(len(present), life)]
+    lives[:, known] = fitted.bounds.on("reliable_life", present, shares, level)[0][:, position]
+    return {
+        f"{name}_{side}": values
+        for name, pair in (("reliability", reliability), ("reliable_life", lives))
+        for side, values in zip(("lower", "upper"), pair, strict=True)
+    }
 
 
 def at_rows(law: Law, codes: Ints, method: str, *arguments: Floats) -> Floats:

@@ -11,12 +11,14 @@ import pandas as pd
 
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.exceptions import suggestion
+from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.results import state, storage, tables
 from pandas_lognormal.results.augment import Request, augment
 from pandas_lognormal.results.curves import FitCurves
 from pandas_lognormal.results.fitted import Fitted
+from pandas_lognormal.results.intervals import interval
 
 
 class Fit(FitCurves):
@@ -72,6 +74,7 @@ class Fit(FitCurves):
         *,
         life: float = 0.90,
         mission: ColumnLike = None,
+        confidence: float | None = None,
         prefix: str = "",
     ) -> pd.DataFrame:
         """Add each row's parameters, reliability, hazard, reliable life and `fit_status`.
@@ -86,6 +89,8 @@ class Fit(FitCurves):
             The share that reaches `reliable_life`; 0.90 is the B10 life.
         mission : number, Timedelta or column, optional
             Adds `mission_reliability`, the chance of lasting this much longer.
+        confidence : float, optional
+            Adds two-sided `*_lower` and `*_upper` bounds on reliability and reliable life.
         prefix : str
             Goes before each new name. A name that is taken raises.
 
@@ -97,9 +102,42 @@ class Fit(FitCurves):
         """
         if not isinstance(df, pd.DataFrame):
             raise TypeError(f"augment takes a DataFrame; got {type(df).__name__}.")
-        request, layout = Request(life, mission, prefix), self._fitted.layout
+        request, layout = Request(life, mission, confidence, prefix), self._fitted.layout
         ages = read_ages(find_times(df, time, layout), layout.unit, layout.errors)
         return augment(self._fitted, df, layout.groups.locate(df), ages, request)
+
+    def interval(
+        self,
+        quantity: str,
+        at: Any = None,
+        *,
+        confidence: float = 0.95,
+        side: str = "both",
+        method: str = "auto",
+    ) -> pd.DataFrame:
+        """Confidence bounds: `estimate`, `lower`, `upper` and the `method` used.
+
+        Parameters
+        ----------
+        quantity : str
+            A parameter, or "median", "mean", "quantile", "reliable_life", "reliability", "cdf",
+            "hazard" or "conditional_reliability".
+        at : number, list or Series by group
+            That method's argument; `(mission, age)` for "conditional_reliability".
+        confidence : float, default 0.95
+        side : {"both", "lower", "upper"}
+            With one side, the other is the end of the quantity's range.
+        method : {"auto", "lr", "wald"}
+            "auto" picks what is calibrated for each group. The others are the likelihood-ratio
+            and Wald bounds that other tools print, which mislead when failures are few.
+
+        Examples
+        --------
+        >>> fan_fit.interval("reliable_life", 0.90, method="lr").round()
+           estimate   lower   upper method
+        0    2954.0  1465.0  5426.0     lr
+        """
+        return interval(self._fitted, quantity, at, Level.of(confidence, side), method)
 
     def to_parquet(self, path: str | os.PathLike[str]) -> None:
         """Save the fit as one Parquet file with a row for each group. The data are not saved.

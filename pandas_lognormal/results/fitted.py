@@ -14,6 +14,7 @@ from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.exceptions import counted, listed, warn
+from pandas_lognormal.inference.bounds import Bounds
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.sample import Sample
 
@@ -42,6 +43,10 @@ class Fitted:
         sigma = estimates.sigma * self.model.inflation(estimates)
         return self.model.distribution._law_type(estimates.mu, sigma, estimates.threshold)
 
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.model, self.estimates, self.sample)
+
     def parameters(self) -> dict[str, Floats]:
         """Each group's parameters, under the distribution's own names."""
         named = self.model.distribution._named(self.law.mu, self.law.sigma)
@@ -53,8 +58,12 @@ class Fitted:
         gaps = np.isnan(self.estimates.mu)
         if not gaps.any():
             return
+        advice = ""
+        if self.model.spread == "own" and (status == Status.no_failures).any():
+            name = "shape" if self.model.dist == "weibull" else "sigma"
+            advice = f" Given {name}=, fit.interval has a lower bound on life without a failure."
         if not self.grouped:
-            warn(f"There is no estimate: the status is {Status(status[0]).name}.")
+            warn(f"There is no estimate: the status is {Status(status[0]).name}.{advice}")
             return
         reasons = [
             f"{np.count_nonzero(these):,} {Status(code).name} ({listed(self.index[these], 3)})"
@@ -63,8 +72,24 @@ class Fitted:
         ]
         warn(
             f"No estimate for {np.count_nonzero(gaps):,} of {counted(len(gaps), 'group')}: "
-            f"{', '.join(reasons)}. Their results are NaN; see the status column."
+            f"{', '.join(reasons)}. Their results are NaN; see the status column.{advice}"
         )
+
+    def warn_of_bias(self) -> None:
+        """A common sigma is too small when it shares few failures with many fitted mus."""
+        fitted = np.flatnonzero(self.estimates.status == Status.ok)
+        if self.model.spread != "common" or self.model.ddof or not fitted.size:
+            return
+        r, k = (count[0] for count in self.model.failures_and_locations(self.estimates))
+        one = self.estimates.take(fitted[0])
+        bias, error = 1 - np.sqrt(max(1 - k / r, 0)), np.sqrt(one.covariance[-1, -1]) / one.sigma
+        if bias > 0.15 or bias > max(0.05, error):
+            remedy = "ddof=1 or shrink=True" if self.model.dist == "lognormal" else "shrink=True"
+            warn(
+                f"The common spread is about {bias:.0%} too small, because "
+                f"{counted(k, 'location')} were fitted to {counted(r, 'failure')}; that flatters "
+                f"early lives such as B10. Use {remedy}. The default bounds already allow for it."
+            )
 
 
 def status_names(codes: Ints) -> Any:

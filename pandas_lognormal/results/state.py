@@ -23,6 +23,7 @@ from pandas_lognormal.lifedata.segments import Segments
 from pandas_lognormal.results.fitted import Fitted, status_names
 
 VERSION = 1
+_PRIOR = ["fleet_mu", "fleet_log_sigma", "fleet_mu_variance", "fleet_log_sigma_variance"]
 
 
 def check_version(version: int) -> None:
@@ -79,7 +80,10 @@ def from_state(state: dict[str, Any]) -> Fitted:
 def _columns(fitted: Fitted) -> dict[str, Any]:
     estimates = fitted.estimates
     size = len(estimates.parameters)
-    return {
+    optional = {} if estimates.known_sigma is None else {"known_sigma": estimates.known_sigma}
+    if estimates.prior is not None:
+        optional |= dict(zip(_PRIOR, estimates.prior, strict=True))
+    return optional | {
         "n": estimates.n,
         "failures": estimates.failures,
         "status": np.asarray(status_names(estimates.status), dtype=object),
@@ -104,6 +108,8 @@ def _estimates(columns: dict[str, Any]) -> Estimates:
         np.array([[floats(f"covariance_{i}_{j}") for j in size] for i in size]),
         floats("threshold"),
         floats("loglik"),
+        floats("known_sigma") if "known_sigma" in columns else None,
+        np.array([floats(name) for name in _PRIOR]) if _PRIOR[0] in columns else None,
     )
 
 

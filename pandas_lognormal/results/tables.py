@@ -27,6 +27,8 @@ def params(fitted: Fitted) -> pd.DataFrame:
         "loglik": estimates.loglik,
         "status": status_names(estimates.status),
     }
+    if estimates.prior is not None:
+        columns["borrowed"] = np.minimum(estimates.covariance[0, 0] / estimates.prior[2], 1)
     return pd.DataFrame(columns, index=fitted.index, copy=True)
 
 

@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import pandas_lognormal as pln
 
+import plans
 from reference import DATA, TABLES, fit_table, quietly
 
 CODES = np.array([0, 0, 1, 1, 2])
@@ -53,6 +54,22 @@ def test_every_kind_of_fit_survives(options, path):
     frame = pd.DataFrame({"day": DAYS.take(CODES), "age": [1, 2, 3, 5, 8]})
     with quietly():
         assert_round_trips(frame.lognorm.fit(**options), frame[2:], path)
+
+
+@pytest.mark.parametrize(
+    "options", [{"sigma": 0.5}, {"sigma": "common", "ddof": 1}, {"shrink": True}]
+)
+def test_fits_of_sparse_groups_survive(options, path):
+    frame = plans.sparse_fleet(30, seed=0)[0]
+    with quietly():
+        fit = frame.lognorm.fit(by="g", **options)
+    assert_round_trips(fit, frame, path)
+    assert (
+        pln.read_fit(path)
+        .interval("mean", method="wald")
+        .equals(fit.interval("mean", method="wald"))
+    )
+    assert pickle.loads(pickle.dumps(fit)).interval("median").equals(fit.interval("median"))
 
 
 def test_code_is_not_stored(path):

@@ -1,0 +1,100 @@
+"""The model arguments of `fit`: which values, and which combinations, are allowed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Floats
+from pandas_lognormal.estimation.model import DISTRIBUTIONS, Model
+from pandas_lognormal.exceptions import check_choice, listed
+from pandas_lognormal.lifedata.groups import Groups
+from pandas_lognormal.results.query import by_group
+
+_SPREAD_NAMES = {"lognormal": "sigma", "weibull": "shape", "exponential": None}
+
+# Pairs of features that cannot go together, and why.
+_CONFLICTS = {
+    ("ddof=1", "a known spread"): "only an estimated sigma can be corrected",
+    ("ddof=1", "shrink=True"): "pooling already allows for the fitted mus",
+    ("a common spread", "shrink=True"): "pooling learns how far the spreads are alike",
+}
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    dist: str = "lognormal"
+    ddof: int = 0
+    threshold: Any = 0
+    sigma: Any = None
+    shape: Any = None
+    shrink: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("dist", self.dist, DISTRIBUTIONS)
+        check_choice("ddof", self.ddof, [0, 1])
+        check_choice("shrink", self.shrink, [False, True])
+        if self.ddof and self.dist != "lognormal":
+            raise ValueError(f"ddof=1 corrects a lognormal's sigma; dist={self.dist!r} has none.")
+        if not _is_number(self.threshold) or not 0 <= self.threshold < np.inf:
+            raise ValueError(f"threshold must be a number, 0 or more; got {self.threshold!r}.")
+        self._check_spread()
+        used = self._features()
+        for (one, other), reason in _CONFLICTS.items():
+            if used[one] and used[other]:
+                raise ValueError(f"{one} cannot be combined with {other}: {reason}.")
+
+    def model(self) -> Model:
+        return Model(self.dist, int(self.ddof), self.threshold, self._source(), bool(self.shrink))
+
+    def known_sigma(self, groups: Groups) -> Floats | None:
+        if self._source() != "known":
+            return None
+        name, given = str(_SPREAD_NAMES[self.dist]), 1.0 if self._given is None else self._given
+        if isinstance(given, pd.Series):
+            values = by_group(name, given, groups)
+        else:
+            values = np.full(len(groups), float(given))
+        if (wrong := ~((values > 0) & (values < np.inf))).any():
+            where = f" for {listed(groups.index[wrong])}" if isinstance(given, pd.Series) else ""
+            raise ValueError(f"{name} must be positive and finite; got {values[wrong][0]}{where}.")
+        return 1 / values if name == "shape" else np.array(values)
+
+    @property
+    def _given(self) -> Any:
+        return self.shape if self.sigma is None else self.sigma
+
+    def _source(self) -> str:
+        if isinstance(self._given, str):
+            return "common"
+        return "own" if self._given is None and self.dist != "exponential" else "known"
+
+    def _features(self) -> dict[str, bool]:
+        return {
+            "ddof=1": bool(self.ddof),
+            "shrink=True": self.shrink,
+            "a known spread": self._given is not None and self._source() == "known",
+            "a common spread": self._source() == "common",
+        }
+
+    def _check_spread(self) -> None:
+        own = _SPREAD_NAMES[self.dist]
+        for name, value in (("sigma", self.sigma), ("shape", self.shape)):
+            if value is None:
+                continue
+            if name != own:
+                advice = f"Give {own}= instead." if own else "Its spread is fixed."
+                raise ValueError(f"dist={self.dist!r} has no {name}. {advice}")
+            is_common = isinstance(value, str) and value == "common"
+            if not (is_common or _is_number(value) or isinstance(value, pd.Series)):
+                raise ValueError(
+                    f'{name} must be a number, a Series by group or "common"; got {value!r}.'
+                )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,0 +1,138 @@
+"""Confidence bounds on the quantities that users ask for, in their own units and ranges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.estimation.estimates import Estimates, Status
+from pandas_lognormal.estimation.model import Model
+from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.inference.level import Level
+from pandas_lognormal.inference.limits import Limits
+from pandas_lognormal.inference.quantities import QUANTITIES, evaluate
+from pandas_lognormal.inference.targets import TimeAt
+from pandas_lognormal.inference.zero_failures import least_mu
+from pandas_lognormal.lifedata.sample import Sample
+
+
+@dataclass(frozen=True)
+class Bounds:
+    model: Model
+    estimates: Estimates
+    sample: Sample | None
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.model, self.estimates, self.sample)
+
+    def law(self, groups: Ints) -> Law:
+        """The maximum-likelihood distributions, on which `ddof` has no effect."""
+        estimates = self.estimates
+        law = self.model.distribution._law_type(estimates.mu, estimates.sigma, estimates.threshold)
+        return law.take(groups)
+
+    def require(self, method: str) -> None:
+        """Raise, with the reason, if this fit cannot give bounds by this method."""
+        check_choice("method", method, ["auto", "lr", "wald"])
+        if self.model.shrink and method == "lr":
+            raise ValueError(
+                'A pooled fit has no likelihood-ratio bounds. Use method="auto" or "wald".'
+            )
+        if self.sample is None and method != "wald":
+            raise ValueError(
+                "The default and the likelihood-ratio bounds need the data, which this fit does "
+                'not hold. fit.interval(..., method="wald") works without them; for the others, '
+                "fit again in memory, and keep that fit with pickle."
+            )
+
+    @np.errstate(all="ignore")
+    def on(
+        self, name: str, groups: Ints, arguments: list[Floats], level: Level, method: str = "auto"
+    ) -> tuple[Floats, Any]:
+        """Lower and upper bounds for each of these groups at its arguments, and their methods."""
+        self.require(method)
+        quantity = QUANTITIES[name]
+        bounds, methods = np.full((2, len(groups)), np.nan), np.full(len(groups), "none", object)
+        asked = ~np.isnan([np.zeros(len(groups)), *arguments]).any(axis=0)
+        solved = asked & ~np.isnan(self.estimates.mu[groups])
+        if self.model.spread == "known":
+            routes = [(solved, self._through_mu)]
+        else:
+            routes = [(solved, self._through_targets)]
+        if self.model.spread != "own" and method == "auto":
+            unfailed = asked & (self.estimates.status[groups] == Status.no_failures)
+            routes.append((unfailed & (quantity.with_mu != 0), self._without_failures))
+        for chosen, route in routes:
+            if chosen.any():
+                part = groups[chosen], [values[chosen] for values in arguments]
+                bounds[:, chosen], methods[chosen] = route(name, *part, level, method)
+        for row, (below, end) in enumerate(zip(level.below, quantity.range, strict=True)):
+            if below is None:
+                bounds[row] = np.where(methods == "none", np.nan, end)
+        return bounds, methods
+
+    def _through_targets(
+        self, name: str, groups: Ints, arguments: list[Floats], level: Level, method: str
+    ) -> tuple[Floats, Any]:
+        if self.model.spread == "common" and QUANTITIES[name].with_mu == 0:
+            # Every group has this sigma, so ask only the best informed.
+            groups = np.array(
+                [np.where(np.isnan(self.estimates.mu), 0, self.estimates.failures).argmax()]
+            )
+        law = self.law(groups)
+        # At age 0 and at the other ends of a range, the parameters make no difference.
+        bounds = np.tile(evaluate(name, self.model, law, arguments), (2, 1))
+        methods = np.full(len(groups), "certain", object)
+        for route in QUANTITIES[name].routes(law, self.limits.scaling(groups), *arguments):
+            if (these := np.flatnonzero(route.applies)).size:
+                aim, wanted = route.target.take(these), level if route.rises else level.mirrored()
+                psi = np.zeros((2, len(groups)))
+                psi[:, these], methods[these] = self.limits.on(aim, groups[these], wanted, method)
+                bounds[:, these] = route.value(psi if route.rises else psi[::-1])[:, these]
+        return bounds, methods
+
+    def _through_mu(
+        self, name: str, groups: Ints, arguments: list[Floats], level: Level, method: str
+    ) -> tuple[Floats, Any]:
+        """With sigma known, every quantity moves one way with mu."""
+        law, direction = self.law(groups), QUANTITIES[name].with_mu
+        if direction == 0:
+            return evaluate(name, self.model, law, arguments), "known"
+        distinct, position = np.unique(groups, return_inverse=True)
+        wanted = level if direction > 0 else level.mirrored()
+        y, methods = self.limits.on(TimeAt(np.zeros(len(distinct))), distinct, wanted, method)
+        scaling = self.limits.scaling(distinct)
+        mu = np.log(scaling.centre) + scaling.span * y
+        return self._at_mu(name, replace(law, mu=mu[:, position]), arguments), methods[position]
+
+    def _without_failures(
+        self, name: str, groups: Ints, arguments: list[Floats], level: Level, method: str
+    ) -> tuple[Floats, Any]:
+        distinct, position = np.unique(groups, return_inverse=True)
+        if self.estimates.known_sigma is not None:
+            sigma = self.estimates.known_sigma[distinct]
+        elif (self.estimates.status == Status.ok).any():
+            sigma = np.full(len(distinct), self.limits.shared_sigma(adjust=True).sigma)
+        else:
+            return np.full(len(groups), np.nan), "none"
+        least = least_mu(self.limits.sample.take(distinct), self.model.family, sigma, level.tail)
+        mu = np.array([least, np.full_like(least, np.inf)])[:, position]
+        law = replace(self.law(groups), mu=mu, sigma=sigma[position])
+        return self._at_mu(name, law, arguments), "zero-failure"
+
+    def _at_mu(self, name: str, law: Law, arguments: list[Floats]) -> Floats:
+        """The quantity at the lower and upper mu. A huge mu stands in for an infinite one."""
+        values = evaluate(
+            name, self.model, replace(law, mu=np.clip(law.mu, -1e100, 1e100)), arguments
+        )
+        low, high = QUANTITIES[name].range
+        values = values[:: QUANTITIES[name].with_mu]
+        return np.where(
+            np.abs(values) >= 1e100, np.sign(values) * np.inf, np.clip(values, low, high)
+        )

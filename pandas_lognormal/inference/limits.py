@@ -1,0 +1,183 @@
+"""Bounds on a target psi, by the method that each group calls for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pandas_lognormal.arrays import Floats, Ints, Mask
+from pandas_lognormal.blocks import BLOCK_ROWS, by_blocks
+from pandas_lognormal.distributions.families import NORMAL
+from pandas_lognormal.estimation.estimates import Estimates, Status
+from pandas_lognormal.estimation.likelihood import Likelihood
+from pandas_lognormal.estimation.matrices import sandwich
+from pandas_lognormal.estimation.model import Model
+from pandas_lognormal.estimation.newton import Objective, maximise
+from pandas_lognormal.estimation.outside import FleetPrior, Informed, Outside
+from pandas_lognormal.estimation.scaling import Scaling
+from pandas_lognormal.inference import exact
+from pandas_lognormal.inference.level import Level
+from pandas_lognormal.inference.modified_root import (
+    EmpiricalModifier,
+    PriorModifier,
+    stopped_at_a_failure,
+)
+from pandas_lognormal.inference.profile_bounds import Modifier, Profiler, linearised
+from pandas_lognormal.inference.shared_sigma import SharedSigma
+from pandas_lognormal.inference.targets import Mean, Spread, Target, TimeAt
+from pandas_lognormal.lifedata.sample import Sample
+
+_REACH = 1500.0  # on a log scale: further than this from the estimate, floats give 0 or infinity
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Targets are in the `scaling` of their groups, all of which must have estimates."""
+
+    model: Model
+    estimates: Estimates
+    data: Sample | None
+
+    @cached_property
+    def sample(self) -> Sample:
+        assert self.data is not None
+        return self.data.after(self.estimates.threshold)
+
+    def scaling(self, groups: Ints) -> Scaling:
+        return Scaling.about(self.estimates.mu[groups], self.estimates.sigma[groups])
+
+    def on(self, target: Target, groups: Ints, level: Level, method: str) -> tuple[Floats, Any]:
+        """The lower and upper bounds, infinite on a side not asked for, and each one's method."""
+        names = self._methods(target, groups, method)
+        limits = np.array([[-np.inf], [np.inf]]).repeat(len(groups), axis=1)
+        for name in set(names):
+            (these,) = np.nonzero(names == name)
+            part = target.take(these), groups[these]
+            if name == "wald":
+                limits[:, these] = self._wald(*part, level)
+            elif name == "exact":
+                limits[:, these] = self._exact(*part, level)
+            elif name != "unbounded":
+                limits[:, these] = self._profiled(*part, level, name)
+        return limits, names
+
+    def linearised(self, target: Target, groups: Ints) -> tuple[Floats, Floats]:
+        """psi and its standard error."""
+        scaling, estimates = self.scaling(groups), self.estimates.take(groups)
+        theta = scaling.theta(estimates.parameters)
+        backwards = np.moveaxis(np.linalg.inv(np.moveaxis(scaling.jacobian(theta), -1, 0)), 0, -1)
+        return linearised(target, theta, sandwich(backwards, estimates.covariance))[:2]
+
+    def shared_sigma(self, adjust: bool) -> SharedSigma:
+        if adjust not in self._shared:
+            (fitted,) = np.nonzero(self.estimates.status == Status.ok)
+            one = self.estimates.take(fitted[0])
+            sigma, error = float(one.sigma), float(np.sqrt(one.covariance[-1, -1]) / one.sigma)
+            self._shared[adjust] = SharedSigma.of(
+                self.sample, self.model.family, fitted, sigma, error, adjust
+            )
+        return self._shared[adjust]
+
+    @cached_property
+    def _shared(self) -> dict[bool, SharedSigma]:
+        return {}
+
+    @cached_property
+    def _is_complete(self) -> Mask:
+        """Groups for which the exact bounds hold."""
+        sample, model = self.sample, self.model
+        censored = sample.segments.any(~sample.exact & ((sample.lower > 0) | sample.failed))
+        complete = ~censored & ~sample.enters_late()
+        if model.spread == "common":
+            complete &= complete[self.estimates.status == Status.ok].all()
+        small = self.estimates.failures <= exact.MOST_UNITS
+        return complete & small & (model.family is NORMAL) & (model.spread != "known")
+
+    @cached_property
+    def _has_empirical_scores(self) -> Mask:
+        """Groups that did not stop at a failure, and whose scores have a covariance."""
+        wanted = ~stopped_at_a_failure(self.sample) & (self.estimates.status == Status.ok)
+        (groups,) = wanted.nonzero()
+
+        def block(part: slice) -> Mask:
+            sample, scaling = self.sample.take(groups[part]), self.scaling(groups[part])
+            peak = self._peak(Likelihood.of(sample, self.model.family, scaling), groups[part])
+            return EmpiricalModifier(sample, self.model.family, scaling, peak, self._free).applies
+
+        wanted[groups] = by_blocks(block, self.sample.segments.sizes[groups])
+        return wanted
+
+    @property
+    def _free(self) -> int:
+        return len(self.estimates.parameters) - (self.model.spread == "known")
+
+    def _methods(self, target: Target, groups: Ints, method: str) -> Any:
+        names = np.full(len(groups), method, dtype=object)
+        if method != "auto":
+            return names
+        if self.model.shrink:
+            names[:] = "posterior"
+            return names
+        names[:] = "r*-prior"
+        if self.model.spread != "common":
+            names[self._has_empirical_scores[groups]] = "r*-empirical"
+        failures, fitted = self.model.failures_and_locations(self.estimates)
+        has_freedom = (failures > fitted)[groups] | (self.model.spread == "known")
+        if exact.covers(target):
+            names[self._is_complete[groups] & has_freedom] = "exact"
+        # With no failure to spare, the prior 1/sigma leaves sigma unbounded; r* would not notice.
+        names[(names == "r*-prior") & ~has_freedom] = (
+            "unbounded" if self.model.spread == "common" else "lr"
+        )
+        return names
+
+    def _wald(self, target: Target, groups: Ints, level: Level) -> Floats:
+        psi, error = self.linearised(target, groups)
+        return _both(level, len(groups), lambda below: psi + special.ndtri(below) * error)
+
+    def _exact(self, target: Target, groups: Ints, level: Level) -> Floats:
+        r, k = (count[groups] for count in self.model.failures_and_locations(self.estimates))
+        n, s = self.estimates.failures[groups], np.sqrt(r / (r - k))
+        return _both(level, len(groups), lambda p: exact.exact_bound(target, n, s, r - k, p))
+
+    def _profiled(self, target: Target, groups: Ints, level: Level, name: str) -> Floats:
+        family, outside = self.model.family, self._outside(name)
+
+        def block(part: slice) -> Floats:
+            these = groups[part]
+            sample, scaling = self.sample.take(these), self.scaling(these)
+            likelihood = Likelihood.of(sample, family, scaling).condensed()
+            objective = likelihood if outside is None else Informed(likelihood, outside.take(these))
+            peak = self._peak(objective, these)
+            modifier: Modifier | None = None
+            if name == "r*-empirical":
+                modifier = EmpiricalModifier(sample, family, scaling, peak, self._free)
+            elif name != "lr":
+                modifier = PriorModifier(peak, self._free)
+            aim = target.take(np.arange(part.start, part.stop))
+            profiler = Profiler(objective, peak, self._free, aim, modifier)
+            reach = np.full(len(these), 25.0 if isinstance(aim, Spread) else _REACH)
+            reach /= scaling.span if isinstance(aim, TimeAt | Mean) else 1
+            return _both(level, len(these), lambda below: profiler.bound(below, reach))
+
+        return by_blocks(block, self.sample.segments.sizes[groups], BLOCK_ROWS // 2)
+
+    def _peak(self, objective: Objective, groups: Ints) -> Any:
+        theta = self.scaling(groups).theta(self.estimates.parameters[:, groups])
+        peak = maximise(objective, theta, self._free)
+        return peak._replace(surface=objective(peak.theta))
+
+    def _outside(self, name: str) -> Outside | None:
+        if (prior := self.estimates.prior) is not None:
+            return FleetPrior(prior[:2, 0], prior[2:, 0])
+        return self.shared_sigma(adjust=name != "lr") if self.model.spread == "common" else None
+
+
+def _both(level: Level, size: int, bound: Callable[[float], Floats]) -> Floats:
+    ends = zip(level.below, (-np.inf, np.inf), strict=True)
+    return np.array([np.full(size, end) if below is None else bound(below) for below, end in ends])

@@ -1,0 +1,107 @@
+"""Simulated life tests with known truth (mu 0, sigma 1), for the tests and the coverage study."""
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+TRUTH = {"lognormal": stats.lognorm(1), "weibull": stats.weibull_min(1)}
+SHARES = np.array([0.01, 0.10, 0.50])
+
+
+def _censored(lives, ages, **more):
+    return {
+        "lower": np.minimum(lives, ages),
+        "upper": np.where(lives <= ages, lives, np.inf),
+        **more,
+    }
+
+
+def stopped(n, r):
+    def plan(draw, truth):
+        lives = np.sort(draw(n))
+        return _censored(lives, lives[:, [r - 1]])
+
+    return plan
+
+
+def fixed_time(n, expected):
+    return lambda draw, truth: _censored(draw(n), truth.ppf(expected / n))
+
+
+def staggered(n, expected):
+    def plan(draw, truth):
+        steps = np.arange(1, n + 1) / n
+        oldest = optimize.brentq(lambda t: truth.cdf(t * steps).sum() - expected, 1e-3, 50)
+        return _censored(draw(n), oldest * steps)
+
+    return plan
+
+
+def inspected(n, expected, inspections):
+    def plan(draw, truth):
+        gap = truth.ppf(expected / n) / inspections
+        passed = np.minimum(draw(n) // gap, inspections)
+        return {
+            "lower": passed * gap,
+            "upper": np.where(passed < inspections, (passed + 1) * gap, np.inf),
+        }
+
+    return plan
+
+
+def entering_late(n, watched):
+    def plan(draw, truth):
+        entry = truth.ppf(np.linspace(0, 0.5, n))
+        return _censored(
+            truth.isf(truth.sf(entry) * truth.sf(draw(n))), entry + watched, entry=entry
+        )
+
+    return plan
+
+
+PLANS = {
+    "5 units, all failed": stopped(5, 5),
+    "30 units, stopped at the 5th failure": stopped(30, 5),
+    "50 units, fixed time, 5 failures expected": fixed_time(50, 5),
+    "200 units, fixed time, 10 expected": fixed_time(200, 10),
+    "60 units, staggered ages, 7 expected": staggered(60, 7),
+    "50 units, 4 inspections, 10 expected": inspected(50, 10, 4),
+    "40 units entering late, about 9 expected": entering_late(40, 0.3),
+}
+
+
+def simulate(plan, samples, dist="lognormal", seed=0):
+    rng = np.random.default_rng(seed)
+    columns = plan(lambda n: TRUTH[dist].rvs((samples, n), random_state=rng), TRUTH[dist])
+    columns["g"] = np.arange(samples)[:, None]
+    arrays = np.broadcast_arrays(*columns.values())
+    return pd.DataFrame({name: array.ravel() for name, array in zip(columns, arrays, strict=True)})
+
+
+def coverage(fit, dist="lognormal", method="auto", fewest=2):
+    """How often one-sided 95 % bounds hold, by side and for B1, B10 and the median."""
+    counted = ((fit.params["failures"] >= fewest) & (fit.params["status"] == "ok")).to_numpy()
+    bounds = fit.interval("quantile", SHARES, confidence=0.90, method=method)
+    lower, upper = (bounds[side].to_numpy().reshape(-1, 3)[counted] for side in ("lower", "upper"))
+    truth = TRUTH[dist].ppf(SHARES)
+    return np.array([(lower <= truth).mean(axis=0), (upper >= truth).mean(axis=0)])
+
+
+def sparse_fleet(groups, seed):
+    """Groups of 20 that differ in mu and sigma, two in five of them with under 2 failures."""
+    rng = np.random.default_rng(seed)
+    mu, sigma = rng.normal(8, 0.5, groups), 0.7 * rng.lognormal(0, 0.25, groups)
+    g = np.repeat(np.arange(groups), 20)
+    life, age = rng.lognormal(mu[g], sigma[g]), rng.uniform(100, 2200, len(g))
+    return pd.DataFrame({"g": g, "age": np.minimum(life, age), "failed": life < age}), mu, sigma
+
+
+def pooled(groups, seed):
+    """Each group's error in log B10, and whether its 90 % interval holds the truth."""
+    frame, mu, sigma = sparse_fleet(groups, seed)
+    if frame.groupby("g")["failed"].any().sum() < 4:
+        return np.empty((2, 0))
+    bounds = frame.lognorm.fit(by="g", shrink=True).interval("reliable_life", 0.9, confidence=0.9)
+    truth = np.exp(mu + sigma * stats.norm.ppf(0.1))
+    hits = (bounds["lower"] <= truth) & (truth <= bounds["upper"])
+    return np.array([np.log(bounds["estimate"] / truth), hits])
