@@ -1,12 +1,23 @@
 """What the examples in the docstrings and the manual may take for granted."""
 
+import sys
 import warnings
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 
 import pandas_lognormal as pln
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 def pytest_collection_modifyitems(items):

@@ -57,7 +57,34 @@ def pooling():
         print(f"| {groups} | {fleets} | {np.sqrt(np.mean(errors**2)):.3f} | {hits.mean():.1%} |")
 
 
-SECTIONS = [single_groups, common_sigma, pooling]
+def checks():
+    print("| True model rejected at the 5 % level | Tests | Rate |\n" + "| --- " * 3 + "|")
+    for name, plan in plans.CHECKED.items():
+        fit = plans.simulate(plan, 2000).lognorm.fit(by="g")
+        p = fit.goodness_of_fit(samples=199)["p_value"].dropna()
+        print(f"| `goodness_of_fit`: {name} | {len(p):,} | {np.mean(p <= 0.05):.1%} |")
+    for name, plan in [
+        ("5, all failed", plans.stopped(5, 5)),
+        ("10, half failing", plans.staggered(10, 5)),
+    ]:
+        fits = (plans.simulate(plan, 200, seed=seed).lognorm.fit(by="g") for seed in range(500))
+        rates = np.mean(
+            [
+                fit.test_groups(samples=100, rng=k + 10**6)["p_value"] <= 0.05
+                for k, fit in enumerate(fits)
+            ],
+            axis=0,
+        )
+        for test, rate in zip(("same_spread", "same_distribution"), rates, strict=True):
+            print(f"| `test_groups`, `{test}`: 200 groups of {name} | 500 | {rate:.1%} |")
+    lognormal, weibull = (plans.picked(dist, 4000) for dist in ("lognormal", "weibull"))
+    print(
+        f"\nOn complete samples of 100, `compare` picks a true lognormal (sigma 0.6)"
+        f"\n{lognormal:.1%} of the time, and a true Weibull (shape 2) {weibull:.1%}."
+    )
+
+
+SECTIONS = [single_groups, common_sigma, pooling, checks]
 
 if __name__ == "__main__":
     timing.run(SECTIONS)

@@ -91,7 +91,12 @@ def bounds():
     report("Pooled fit", lambda: fit(data, shrink=True).params, base, 150, 3)
 
 
-SECTIONS = [fitting, shapes, large, small, log, bounds]
+def compare():
+    data = fleet()
+    report("`compare`", lambda: data.lognorm.compare(**PLAIN), partial(floor, data), 25)
+
+
+SECTIONS = [fitting, shapes, large, small, log, bounds, compare]
 
 if __name__ == "__main__":
     heading()

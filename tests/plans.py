@@ -70,6 +70,28 @@ PLANS = {
 }
 
 
+CHECKED = {
+    "20 units, all failed": stopped(20, 20),
+    "30 units, stopped at the 10th failure": stopped(30, 10),
+    "50 units, fixed time": fixed_time(50, 15),
+    "60 units, staggered ages": staggered(60, 20),
+    "50 units, 6 inspections": inspected(50, 30, 6),
+    "40 units entering late": entering_late(40, 1.0),
+}
+
+
+def picked(dist, samples):
+    """How often `compare` marks the true distribution, on complete samples of 100."""
+    rng = np.random.default_rng(0)
+    ages = (
+        rng.lognormal(0, 0.6, samples * 100)
+        if dist == "lognormal"
+        else rng.weibull(2, samples * 100)
+    )
+    table = pd.DataFrame({"age": ages, "g": np.arange(len(ages)) // 100}).lognorm.compare(by="g")
+    return table["best"].xs(dist, level="dist").mean()
+
+
 def simulate(plan, samples, dist="lognormal", seed=0):
     rng = np.random.default_rng(seed)
     columns = plan(lambda n: TRUTH[dist].rvs((samples, n), random_state=rng), TRUTH[dist])

@@ -113,3 +113,12 @@ def test_confidence_adds_bounds(capsys):
     expected = pytest.approx(TABLES["heaters"]["b10_exact_95"])
     assert [row["b10_lower"], row["b10_upper"]] == expected
     assert [scored["reliable_life_lower"], scored["reliable_life_upper"]] == expected
+
+
+def test_compare_and_plots(capsys):
+    rows = run_json(capsys, "compare", "fans.csv", *FANS, "--plot", "both.svg")
+    assert [row["loglik"] for row in rows] == pytest.approx(
+        [TABLES["fans"][r["dist"]]["loglik"] for r in rows]
+    )
+    assert main(["fit", "fans.csv", *FANS, "--plot", "fit.png", "--plot-kind", "hazard"]) == 0
+    assert "Weibull" in Path("both.svg").read_text() and Path("fit.png").read_bytes()[1:4] == b"PNG"

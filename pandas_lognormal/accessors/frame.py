@@ -9,9 +9,12 @@ import pandas as pd
 from pandas_lognormal.accessors.fitting import fit_table, sort_options
 from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.accessors.records import RecordMethods
+from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.lifedata.lives import read_lives
 from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.results import checks
 from pandas_lognormal.results.augment import Request, augment
 from pandas_lognormal.results.fit import Fit
 
@@ -38,8 +41,9 @@ class FrameAccessor(RecordMethods):
         unit: str | None = None,
         errors: str = "raise",
         dist: str = "lognormal",
+        method: str = "mle",
         ddof: int = 0,
-        threshold: float = 0,
+        threshold: float | str = 0,
         sigma: Any = None,
         shape: Any = None,
         shrink: bool = False,
@@ -69,10 +73,12 @@ class FrameAccessor(RecordMethods):
         errors : {"raise", "drop"}
             "drop" leaves impossible rows out, with a warning.
         dist : {"lognormal", "weibull", "exponential"}
+        method : {"mle", "rrx", "rry"}
+            Maximum likelihood, or rank regression of time on rank or of rank on time.
         ddof : {0, 1}
             1 gives the textbook sample deviation as a lognormal's sigma.
-        threshold : number
-            A known age before which nothing can fail.
+        threshold : number or "fit"
+            The age before which nothing can fail.
         sigma, shape : number, Series by group or "common"
             A lognormal's or a Weibull's spread: known, or one estimate for all the groups.
         shrink : bool
@@ -89,7 +95,7 @@ class FrameAccessor(RecordMethods):
         Lognormal(mu=10.1432, sigma=1.67959)
         """
         roles = Roles(time, failed, censored, lower, upper, entry, count, by, unit, errors)
-        model = ModelOptions(dist, ddof, threshold, sigma, shape, shrink)
+        model = ModelOptions(dist, ddof, threshold, sigma, shape, shrink, method)
         return Fit(fit_table(self._frame, roles, model)[0])
 
     def augment(self, time: ColumnLike = None, **options: Any) -> pd.DataFrame:
@@ -106,3 +112,38 @@ class FrameAccessor(RecordMethods):
         # The fit has already refused, or warned of, any impossible age.
         ages = read_ages(data.columns, data.layout.unit, "drop")
         return augment(fitted, self._frame, data.codes, ages, request)
+
+    def compare(self, time: ColumnLike = None, **data: Any) -> pd.DataFrame:
+        """Fit all three distributions to every group. Takes the data arguments of `fit`.
+
+        A row for each group and distribution has `loglik`, `aicc`, `bic`, the Akaike `weight`,
+        and the `b1` and `b10` lives. `best` marks the lowest AICc, and `verdict` is its name, or
+        "cannot tell" when the runner-up is within 2.
+
+        >>> fans.lognorm.compare("hours", failed="failed")[["b1", "best", "verdict"]].round()
+                        b1   best      verdict
+        dist
+        lognormal    511.0  False  cannot tell
+        weibull      341.0  False  cannot tell
+        exponential  288.0   True  cannot tell
+        """
+        (roles,) = sort_options({"time": time, **data}, Roles)
+        return checks.compare(read_lives(self._frame, roles))
+
+    def kaplan_meier(
+        self, time: ColumnLike = None, *, confidence: float = 0.95, **data: Any
+    ) -> pd.DataFrame:
+        """Reliability with no model assumed. Takes the data arguments of `fit`.
+
+        A row for each group and age of failure has `at_risk`, `failures`, `reliability`, its
+        `se`, and pointwise `lower` and `upper` bounds. Inspected groups get Turnbull's estimate,
+        whose steps lie somewhere between `since` and the age, and which has no bounds.
+
+        >>> fans.lognorm.kaplan_meier("hours", failed="failed").iloc[:2, 1:5].round(4)
+                at_risk  failures  reliability      se
+        age
+        450.0        70         1       0.9857  0.0142
+        1150.0       68         2       0.9567  0.0244
+        """
+        (roles,) = sort_options({"time": time, **data}, Roles)
+        return checks.kaplan_meier(read_lives(self._frame, roles), Level.of(confidence))

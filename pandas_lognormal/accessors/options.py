@@ -22,6 +22,19 @@ _CONFLICTS = {
     ("ddof=1", "a known spread"): "only an estimated sigma can be corrected",
     ("ddof=1", "shrink=True"): "pooling already allows for the fitted mus",
     ("a common spread", "shrink=True"): "pooling learns how far the spreads are alike",
+    ('threshold="fit"', "ddof=1"): "the correction is for a known threshold",
+    ('threshold="fit"', "a common spread"): "each group's threshold is searched on its own",
+    ('threshold="fit"', "shrink=True"): "each group's threshold is searched on its own",
+    **{
+        ("rank regression", other): "it only draws a line through one group's points"
+        for other in (
+            "ddof=1",
+            "a known spread",
+            "a common spread",
+            "shrink=True",
+            'threshold="fit"',
+        )
+    },
 }
 
 
@@ -33,6 +46,7 @@ class ModelOptions:
     sigma: Any = None
     shape: Any = None
     shrink: bool = False
+    method: str = "mle"
 
     def __post_init__(self) -> None:
         check_choice("dist", self.dist, DISTRIBUTIONS)
@@ -40,8 +54,12 @@ class ModelOptions:
         check_choice("shrink", self.shrink, [False, True])
         if self.ddof and self.dist != "lognormal":
             raise ValueError(f"ddof=1 corrects a lognormal's sigma; dist={self.dist!r} has none.")
-        if not _is_number(self.threshold) or not 0 <= self.threshold < np.inf:
-            raise ValueError(f"threshold must be a number, 0 or more; got {self.threshold!r}.")
+        check_choice("method", self.method, ["mle", "rrx", "rry"])
+        is_known = _is_number(self.threshold) and 0 <= self.threshold < np.inf
+        if not (is_known or (isinstance(self.threshold, str) and self.threshold == "fit")):
+            raise ValueError(
+                f'threshold must be a number from 0, or "fit"; got {self.threshold!r}.'
+            )
         self._check_spread()
         used = self._features()
         for (one, other), reason in _CONFLICTS.items():
@@ -49,7 +67,10 @@ class ModelOptions:
                 raise ValueError(f"{one} cannot be combined with {other}: {reason}.")
 
     def model(self) -> Model:
-        return Model(self.dist, int(self.ddof), self.threshold, self._source(), bool(self.shrink))
+        threshold = "fit" if self.threshold == "fit" else float(self.threshold)
+        return Model(
+            self.dist, int(self.ddof), threshold, self._source(), bool(self.shrink), self.method
+        )
 
     def known_sigma(self, groups: Groups) -> Floats | None:
         if self._source() != "known":
@@ -77,6 +98,8 @@ class ModelOptions:
         return {
             "ddof=1": bool(self.ddof),
             "shrink=True": self.shrink,
+            'threshold="fit"': self.threshold == "fit",
+            "rank regression": self.method != "mle",
             "a known spread": self._given is not None and self._source() == "known",
             "a common spread": self._source() == "common",
         }

@@ -35,6 +35,11 @@ def parser() -> argparse.ArgumentParser:
     augment.add_argument("--prefix", help="goes before each new column's name")
     fit.add_argument("--confidence", type=float, help="add two-sided bounds on B10, such as 0.90")
     augment.add_argument("--confidence", type=float, help="add two-sided bounds, such as 0.90")
+    compare = command("compare", "compare lognormal, Weibull and exponential for each group")
+    for sub in (fit, compare):
+        sub.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
+    kinds = ["probability", "reliability", "cdf", "pdf", "hazard", "lives"]
+    fit.add_argument("--plot-kind", choices=kinds, help="by default, probability")
     return top
 
 
@@ -67,7 +72,8 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add = sub.add_argument_group("model").add_argument
     add("--dist", choices=list(DISTRIBUTIONS))
     add("--ddof", type=int, help="1 gives the textbook sigma")
-    add("--threshold", type=float, help="a known age before which nothing fails")
+    add("--method", choices=["mle", "rrx", "rry"])
+    add("--threshold", type=_number_or("fit"), help="the age before which nothing fails, or fit")
     add("--sigma", type=_number_or("common"), help="a lognormal's known sigma, or common")
     add("--shape", type=_number_or("common"), help="a Weibull's known shape, or common")
     add("--shrink", action="store_true", default=None, help="let groups borrow from the fleet")

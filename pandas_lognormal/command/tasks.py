@@ -11,12 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_lognormal.command import inputs, output
+from pandas_lognormal.command import figures, inputs, output
 from pandas_lognormal.command.inputs import given
 from pandas_lognormal.command.progress import Progress
 from pandas_lognormal.results.fit import Fit, read_fit
 
-_MODEL = ["dist", "ddof", "threshold", "sigma", "shape", "shrink"]
+_MODEL = ["dist", "method", "ddof", "threshold", "sigma", "shape", "shrink"]
 
 
 def run(args: Namespace, progress: Progress) -> None:
@@ -42,6 +42,10 @@ def _fit(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) ->
     if args.confidence is not None:
         bounds = fit.interval("quantile", 0.10, confidence=args.confidence)
         summary = summary.join(bounds.drop(columns="estimate").add_prefix("b10_"))
+    if args.plot:
+        figures.save(args.plot, lambda: figures.of_fit(fit, args.plot_kind or "probability"))
+    else:
+        inputs.refuse(args, ["plot_kind"], "without --plot")
     if args.save:
         fit.to_parquet(args.save)
     return _with_keys(summary)
@@ -60,7 +64,14 @@ def _augment(
     return saved.augment(frame, data.get("time"), **request)
 
 
-_TASKS: dict[str, Any] = {"fit": _fit, "augment": _augment}
+def _compare(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) -> pd.DataFrame:
+    table = frame.lognorm.compare(**data)
+    if args.plot:
+        figures.save(args.plot, lambda: figures.of_comparison(frame, data))
+    return _with_keys(table)
+
+
+_TASKS: dict[str, Any] = {"fit": _fit, "augment": _augment, "compare": _compare}
 
 
 def _read(args: Namespace, saved: Fit | None) -> pd.DataFrame:
@@ -90,7 +101,7 @@ def _protect_inputs(args: Namespace) -> None:
     sources: list[Any] = [*given(args, "fit").values()]
     with suppress(OSError, ValueError):  # standard input may be no file at all
         sources.append(sys.stdin.fileno() if args.file == "-" else args.file)
-    targets: list[Path] = list(given(args, "out", "save").values())
+    targets: list[Path] = list(given(args, "out", "save", "plot").values())
     if len({target.resolve() for target in targets}) < len(targets):
         raise ValueError("Two outputs name the same file. Give each its own.")
     for target in targets:

@@ -11,6 +11,7 @@ import pandas as pd
 from pandas_lognormal.arrays import Floats, Values
 from pandas_lognormal.distributions.broadcasting import broadcast, label, require, unlabel
 from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.plotting.curves import DistributionPlots
 
 D = TypeVar("D", bound="Distribution")
 
@@ -69,6 +70,15 @@ class Distribution(ABC):
         100.0
         """
         return self._parameter("threshold")
+
+    @property
+    def plot(self) -> DistributionPlots:
+        """Curves: `reliability`, `cdf`, `pdf` and `hazard`.
+
+        >>> pln.Lognormal(8, 0.5).plot.cdf().get_ylabel()
+        'Share failed'
+        """
+        return DistributionPlots(self._law, self._index)
 
     def pdf(self, t: Values) -> Values:
         """Probability density of failure at age `t`.

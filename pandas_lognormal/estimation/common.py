@@ -16,6 +16,7 @@ from pandas_lognormal.estimation.mle import start_given
 from pandas_lognormal.estimation.profile import profile_at
 from pandas_lognormal.estimation.roots import find_roots
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.segments import Segments
 
 _REACH = 15.0  # in log sigma: no sign change this far from the data's spread means no maximum
 
@@ -33,12 +34,12 @@ class GivenSigma(NamedTuple):
     mu_drift: Floats
 
 
-def given_sigma(sample: Sample, family: Family, sigma: float) -> GivenSigma:
+def given_sigma(sample: Sample, family: Family, sigma: Floats | float) -> GivenSigma:
     """Every group of the sample must have a location."""
 
     def block(groups: slice) -> GivenSigma:
         part = sample.block(groups)
-        sigmas = np.full(len(part), sigma)
+        sigmas = np.broadcast_to(sigma, len(sample))[groups]
         likelihood = Likelihood.of(part, family, Extent.of(part).scaling(sigmas)).condensed()
         best = profile_at(likelihood, start_given(likelihood, sigmas))  # b is 1
         return GivenSigma(
@@ -46,33 +47,39 @@ def given_sigma(sample: Sample, family: Family, sigma: float) -> GivenSigma:
             best.value + likelihood.constant,
             -best.slope,
             best.information,
-            sigma**2 / likelihood(best.theta).information[0, 0],
-            sigma * (best.theta[0] - best.drift[0]),
+            sigmas**2 / likelihood(best.theta).information[0, 0],
+            sigmas * (best.theta[0] - best.drift[0]),
         )
 
     return by_blocks(block, sample.segments.sizes)
 
 
 @np.errstate(all="ignore")
+def common_sigmas(sample: Sample, family: Family, pools: Segments) -> Floats:
+    """The joint maximum for each run of groups, or NaN. Every group must have a location."""
+    extent = Extent.of(sample)
+    spread = extent.has_spread()
+    start = pools.sum(np.log(extent.scaling().span / 2) * spread) / pools.sum(spread * 1.0)
+
+    def falling(log_sigma: Floats, which: Ints) -> tuple[Floats, Floats]:
+        runs, groups = pools.take(which)
+        part = sample if len(which) == len(pools) else sample.take(groups)
+        at = given_sigma(part, family, runs.spread(np.exp(log_sigma)))
+        return -runs.sum(at.score), runs.sum(at.information)
+
+    log_sigma = find_roots(falling, start, low=start - _REACH, high=start + _REACH)
+    return np.where(np.isfinite(log_sigma), np.exp(log_sigma), np.nan)
+
+
 def fit_common_sigma(sample: Sample, family: Family, threshold: Floats) -> Estimates:
-    """The joint maximum. A group whose mu runs off to infinity says nothing about sigma."""
+    """One sigma for all. A group whose mu runs off to infinity says nothing about it."""
     estimates = Estimates.blank(sample, threshold)
     sample = sample.after(threshold)
-    extent = Extent.of(sample)
-    if not (spread := extent.has_spread()).any():
-        return estimates
-    (groups,) = extent.has_location().nonzero()
+    (groups,) = Extent.of(sample).has_location().nonzero()
     sample = sample.take(groups)
-
-    def falling(log_sigma: Floats, _: Ints) -> tuple[Floats, Floats]:
-        at = given_sigma(sample, family, np.exp(log_sigma[0]))
-        return -at.score.sum(keepdims=True), at.information.sum(keepdims=True)
-
-    start = np.log([np.median(extent.scaling().span[spread]) / 2])
-    (log_sigma,) = find_roots(falling, start, low=start - _REACH, high=start + _REACH)
-    if not np.isfinite(log_sigma):
+    (sigma,) = common_sigmas(sample, family, Segments(np.array([len(groups)])))
+    if np.isnan(sigma):
         return estimates
-    sigma = np.exp(log_sigma)
     at = given_sigma(sample, family, sigma)
     if not at.information.sum() > 1e-7:  # the level end of a ridge, not a peak
         return estimates

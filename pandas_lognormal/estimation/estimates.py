@@ -35,6 +35,8 @@ class Estimates(NamedTuple):
     known_sigma: Floats | None = None
     #: When pooling: the fleet's means of mu and of log sigma, then their variances.
     prior: Floats | None = None
+    #: When the threshold is fitted.
+    threshold_se: Floats | None = None
 
     @classmethod
     def blank(cls, sample: Sample, threshold: Floats) -> Estimates:
@@ -64,4 +66,6 @@ class Estimates(NamedTuple):
     def withdraw(self, groups: np.ndarray, status: Status) -> None:
         """Take back the estimates of these groups."""
         self.status[groups] = status
+        if self.threshold_se is not None:
+            self.threshold[groups] = self.threshold_se[groups] = np.nan
         self.parameters[:, groups] = self.covariance[:, :, groups] = self.loglik[groups] = np.nan

@@ -154,3 +154,10 @@ def _summarised(term: AnyTerm) -> AnyTerm:
     mean = np.where(units > 0, term.total(1) / units, 0)
     deviations = replace(term, features=term.features - term.segments.spread(mean))
     return NormalFailures(units, mean, deviations.total(2))
+
+
+def loglik_at(sample: Sample, family: Family, parameters: Floats) -> Floats:
+    """Each group's log-likelihood at its own (mu, sigma)."""
+    scaling = Scaling.about(parameters[0], parameters[-1])
+    likelihood = Likelihood.of(sample, family, scaling)
+    return likelihood(scaling.theta(parameters)).value + likelihood.constant

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from pandas_lognormal.estimation.common import fit_common_sigma
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.mle import maximum_likelihood
 from pandas_lognormal.estimation.pooling import pool
+from pandas_lognormal.estimation.ranks import rank_regression
+from pandas_lognormal.estimation.threshold import fit_threshold
 from pandas_lognormal.lifedata.sample import Sample
 
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
@@ -28,10 +31,12 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
 class Model:
     dist: str = "lognormal"
     ddof: int = 0
-    threshold: float = 0
+    #: A number, or "fit".
+    threshold: Any = 0
     #: Where sigma comes from: each group's "own" data, "known", or "common" to all groups.
     spread: str = "own"
     shrink: bool = False
+    method: str = "mle"
 
     @property
     def distribution(self) -> type[Distribution]:
@@ -41,9 +46,17 @@ class Model:
     def family(self) -> Family:
         return self.distribution._law_type.family
 
+    @property
+    def known_threshold(self) -> float:
+        return 0 if self.threshold == "fit" else self.threshold
+
     def estimate(self, sample: Sample, sigma: Floats | None) -> Estimates:
         """Fit every group. `sigma` has each one's value if the spread is known."""
+        if self.threshold == "fit":
+            return fit_threshold(sample, self.family, sigma)
         threshold = np.full(len(sample), float(self.threshold))
+        if self.method != "mle":
+            return rank_regression(sample, self.family, threshold, self.method, sigma is not None)
         if self.spread == "common":
             estimates = fit_common_sigma(sample, self.family, threshold)
         else:

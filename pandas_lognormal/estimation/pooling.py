@@ -16,7 +16,7 @@ from pandas_lognormal.blocks import by_blocks
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent
-from pandas_lognormal.estimation.likelihood import Likelihood
+from pandas_lognormal.estimation.likelihood import Likelihood, loglik_at
 from pandas_lognormal.estimation.matrices import inverse, sandwich
 from pandas_lognormal.estimation.newton import maximise
 from pandas_lognormal.estimation.outside import FleetPrior, Informed
@@ -55,7 +55,7 @@ def pool(sample: Sample, family: Family, own: Estimates) -> Estimates:
         status=np.where(own.status == Status.ok, Status.ok, Status.pooled),
         parameters=parameters,
         covariance=posterior.covariance * stretch * stretch[:, None],
-        loglik=fleet.loglik(parameters),
+        loglik=loglik_at(fleet.sample, family, parameters),
         prior=np.tile(np.concatenate(prior)[:, None], len(mu)),
     )
     estimates.withdraw(~(posterior.converged & settled), Status.not_converged)
@@ -112,14 +112,6 @@ class _Fleet:
         posterior = by_blocks(block, self.sample.segments.sizes)
         self.mode = np.where(posterior.converged, posterior.mode, self.mode)
         return posterior
-
-    def loglik(self, parameters: Floats) -> Floats:
-        def block(groups: slice) -> Floats:
-            likelihood = self._likelihood(groups)
-            theta = likelihood.scaling.theta(parameters[:, groups])
-            return likelihood(theta).value + likelihood.constant
-
-        return by_blocks(block, self.sample.segments.sizes)
 
     def _likelihood(self, groups: slice) -> Likelihood:
         if groups.start not in self._likelihoods:

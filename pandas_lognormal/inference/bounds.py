@@ -40,6 +40,14 @@ class Bounds:
     def require(self, method: str) -> None:
         """Raise, with the reason, if this fit cannot give bounds by this method."""
         check_choice("method", method, ["auto", "lr", "wald"])
+        if self.model.threshold == "fit":
+            raise ValueError(
+                'A fit with threshold="fit" has no bounds: its likelihood is not regular, and '
+                "bounds that took the threshold as known would be too narrow. Leave the threshold "
+                "out, or give one that you know."
+            )
+        if self.model.method != "mle":
+            raise ValueError('Rank regression has no bounds. Fit with method="mle" for those.')
         if self.model.shrink and method == "lr":
             raise ValueError(
                 'A pooled fit has no likelihood-ratio bounds. Use method="auto" or "wald".'

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints, Mask
+from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.segments import Segments
 
 
@@ -55,6 +56,16 @@ class Sample:
             return np.zeros(len(self), dtype=bool)
         return self.segments.any(self.entry > 0)
 
+    def inspected(self) -> Mask:
+        """The groups in which some failure is known only to lie between two ages."""
+        return self.segments.any(self.failed & ~self.exact)
+
+    def require_whole_counts(self, purpose: str) -> None:
+        if self.count is not None and (self.count != np.rint(self.count)).any():
+            raise LifeDataError(
+                f"{purpose} needs whole units, but count= has fractions. Round them."
+            )
+
     def block(self, groups: slice) -> Sample:
         """Consecutive groups, without a copy."""
         part = Segments(self.segments.sizes[groups])
@@ -80,6 +91,7 @@ class Sample:
         if not threshold.any():
             return self
         shift = self.segments.spread(threshold)
-        entry = None if self.entry is None else np.maximum(self.entry - shift, 0)
-        lower = np.maximum(self.lower - shift, 0)
+        # A zero stays a zero even for a threshold just below it, which derivatives need.
+        entry = None if self.entry is None else np.maximum(self.entry - shift, 0) * (self.entry > 0)
+        lower = np.maximum(self.lower - shift, 0) * (self.lower > 0)
         return replace(self, lower=lower, upper=self.upper - shift, entry=entry)

@@ -25,7 +25,7 @@ class Segments:
         rows = len(codes)
         if rows < 5000:
             order = np.argsort(codes, kind="stable")
-            return cls(np.bincount(codes, minlength=groups)), order, values[order]
+            return cls.counting(codes, groups), order, values[order]
         # Transposing a sparse matrix of rows by groups is a counting sort. It takes one linear
         # pass, and moves the values far faster than indexing with the order would.
         from scipy.sparse import csr_array
@@ -34,6 +34,11 @@ class Segments:
         entries = values, codes.astype(small), np.arange(rows + 1, dtype=small)
         by_group = csr_array(entries, shape=(rows, groups)).tocsc()
         return cls(np.diff(by_group.indptr).astype(np.intp)), by_group.indices, by_group.data
+
+    @classmethod
+    def counting(cls, codes: Ints, groups: int) -> Segments:
+        """The segments of rows that are already sorted by these codes."""
+        return cls(np.bincount(codes, minlength=groups))
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -58,6 +63,23 @@ class Segments:
 
     def any(self, by_row: Mask) -> Mask:
         return self._reduce(np.logical_or, by_row, False)
+
+    def cumsum(self, by_row: Floats) -> Floats:
+        """Running totals that start again with each group."""
+        # Taking each group's total back out keeps the running sum, and so its rounding, small.
+        steps, filled = by_row.astype(float), self.sizes > 0
+        steps[self.starts[filled][1:]] -= self.sum(by_row)[filled][:-1]
+        running = steps.cumsum()
+        drift = (running - by_row)[self.starts[filled]]
+        return running - drift.repeat(self.sizes[filled])
+
+    def order(self, *keys: Any) -> Ints:
+        """The positions that sort each group's rows by these keys, the first deciding first."""
+        return np.lexsort([*keys[::-1], self.codes])
+
+    def merged(self, runs: Segments) -> Segments:
+        """With each of these runs of groups as one group."""
+        return Segments(runs.sum(self.sizes).astype(np.intp))
 
     def where(self, keep: Mask) -> tuple[Segments, Ints]:
         """The segments of the marked rows, and those rows' positions."""

@@ -14,7 +14,8 @@ from pandas_lognormal.exceptions import suggestion
 from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
-from pandas_lognormal.results import state, storage, tables
+from pandas_lognormal.plotting.fits import FitPlots
+from pandas_lognormal.results import checks, state, storage, tables
 from pandas_lognormal.results.augment import Request, augment
 from pandas_lognormal.results.curves import FitCurves
 from pandas_lognormal.results.fitted import Fitted
@@ -60,6 +61,9 @@ class Fit(FitCurves):
 
     def summary(self) -> pd.DataFrame:
         """`params` with the median, the mean, the B10 life and the age of the hazard's peak.
+
+        `past_peak` flags groups with survivors beyond that age, where the model says that the
+        hazard falls. No wearing part's does.
 
         >>> fan_fit.summary()[["median", "b10"]].round()
             median     b10
@@ -138,6 +142,42 @@ class Fit(FitCurves):
         0    2954.0  1465.0  5426.0     lr
         """
         return interval(self._fitted, quantity, at, Level.of(confidence, side), method)
+
+    def goodness_of_fit(self, *, samples: int = 999, rng: Any = 0) -> pd.DataFrame:
+        """By group: the probability-plot correlation, Anderson-Darling's A², and its p-value.
+
+        The p-value is from up to `samples` simulated tests, censored as the group was. A small
+        one speaks against the distribution. `rng` is a seed or a Generator.
+
+        >>> fan_fit.goodness_of_fit().round(1)
+           failures  ppcc  anderson_darling  p_value status
+        0        12   1.0               0.1      0.8     ok
+        """
+        return checks.goodness_of_fit(self._fitted, samples, rng)
+
+    def test_groups(self, *, samples: int = 200, rng: Any = 0) -> pd.DataFrame:
+        """Likelihood-ratio tests that the groups share a spread, and a whole distribution.
+
+        The chi-square is rescaled to `samples` simulated fleets, since with small groups the
+        plain one rejects far too often. Groups with no estimate are `left_out`.
+
+        >>> fluid = pln.datasets.load("insulating_fluid")
+        >>> fluid.lognorm.fit("minutes", by="kilovolts").test_groups()["p_value"] < 0.05
+        test
+        same_spread          False
+        same_distribution     True
+        Name: p_value, dtype: bool
+        """
+        return checks.test_groups(self._fitted, samples, rng)
+
+    @property
+    def plot(self) -> FitPlots:
+        """Plots: `probability`, `reliability`, `cdf`, `pdf`, `hazard` and `lives`.
+
+        >>> fan_fit.plot.probability().get_xscale()
+        'log'
+        """
+        return FitPlots(self._fitted)
 
     def to_parquet(self, path: str | os.PathLike[str]) -> None:
         """Save the fit as one Parquet file with a row for each group. The data are not saved.

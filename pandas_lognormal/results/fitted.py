@@ -15,6 +15,7 @@ from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.exceptions import counted, listed, warn
 from pandas_lognormal.inference.bounds import Bounds
+from pandas_lognormal.lifedata.groups import Groups
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.sample import Sample
 
@@ -26,6 +27,8 @@ class Fitted:
     estimates: Estimates
     #: The rows that were fitted. A fit read from a file has none.
     sample: Sample | None
+    #: `oldest`, as it was saved with a fit that has no rows.
+    saved_oldest: Floats | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -44,6 +47,21 @@ class Fitted:
         return self.model.distribution._law_type(estimates.mu, sigma, estimates.threshold)
 
     @cached_property
+    def oldest(self) -> Floats:
+        """Each group's greatest age among survivors, and among all its units."""
+        if (sample := self.sample) is None:
+            unknown = np.full((2, len(self.estimates.n)), np.nan)
+            return unknown if self.saved_oldest is None else self.saved_oldest
+        failed = sample.failed
+        ages = np.array([sample.lower * ~failed, np.where(failed, sample.upper, sample.lower)])
+        return np.maximum(sample.segments.max(ages), 0)
+
+    def rows(self, purpose: str) -> Sample:
+        if self.sample is None:
+            raise ValueError(f"{purpose} needs the data, which this fit does not hold. Fit again.")
+        return self.sample
+
+    @cached_property
     def bounds(self) -> Bounds:
         return Bounds(self.model, self.estimates, self.sample)
 
@@ -53,27 +71,11 @@ class Fitted:
         return {**named, "threshold": self.law.threshold} if self.model.threshold else named
 
     def warn_of_gaps(self) -> None:
-        """Give the one warning that counts the groups with no estimate."""
-        status = self.estimates.status
-        gaps = np.isnan(self.estimates.mu)
-        if not gaps.any():
-            return
         advice = ""
-        if self.model.spread == "own" and (status == Status.no_failures).any():
+        if self.model.spread == "own" and (self.estimates.status == Status.no_failures).any():
             name = "shape" if self.model.dist == "weibull" else "sigma"
             advice = f" Given {name}=, fit.interval has a lower bound on life without a failure."
-        if not self.grouped:
-            warn(f"There is no estimate: the status is {Status(status[0]).name}.{advice}")
-            return
-        reasons = [
-            f"{np.count_nonzero(these):,} {Status(code).name} ({listed(self.index[these], 3)})"
-            for code in np.unique(status[gaps])
-            for these in [gaps & (status == code)]
-        ]
-        warn(
-            f"No estimate for {np.count_nonzero(gaps):,} of {counted(len(gaps), 'group')}: "
-            f"{', '.join(reasons)}. Their results are NaN; see the status column.{advice}"
-        )
+        warn_of_gaps(self.estimates.status, self.layout.groups, advice)
 
     def warn_of_bias(self) -> None:
         """A common sigma is too small when it shares few failures with many fitted mus."""
@@ -96,3 +98,22 @@ def status_names(codes: Ints) -> Any:
     """Status codes as an array of text, in pandas' default dtype for it."""
     names = pd.Series([status.name for status in Status])
     return names.to_numpy()[codes] if names.dtype == object else names.array.take(codes)
+
+
+def warn_of_gaps(status: Ints, groups: Groups, advice: str = "") -> None:
+    """Give the one warning that counts the groups with no estimate."""
+    gaps = (status != Status.ok) & (status != Status.pooled)
+    if not gaps.any():
+        return
+    if not groups.keys:
+        warn(f"There is no estimate: the status is {Status(status[0]).name}.{advice}")
+        return
+    reasons = [
+        f"{np.count_nonzero(status == code):,} {Status(code).name} "
+        f"({listed(groups.index[status == code], 3)})"
+        for code in np.unique(status[gaps])
+    ]
+    warn(
+        f"No estimate for {np.count_nonzero(gaps):,} of {counted(len(gaps), 'group')}: "
+        f"{', '.join(reasons)}. Their results are NaN; see the status column.{advice}"
+    )

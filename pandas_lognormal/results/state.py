@@ -23,6 +23,8 @@ from pandas_lognormal.lifedata.segments import Segments
 from pandas_lognormal.results.fitted import Fitted, status_names
 
 VERSION = 1
+_OPTIONAL = ["known_sigma", "threshold_se"]
+_OLDEST = ["oldest_survivor", "oldest_unit"]
 _PRIOR = ["fleet_mu", "fleet_log_sigma", "fleet_mu_variance", "fleet_log_sigma_variance"]
 
 
@@ -74,13 +76,16 @@ def from_state(state: dict[str, Any]) -> Fitted:
     layout = Layout(Groups(keys, index), settings["unit"], sources, settings["errors"])
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None
-    return Fitted(Model(**settings["model"]), layout, _estimates(columns), sample)
+    return Fitted(
+        Model(**settings["model"]), layout, _estimates(columns), sample, _stacked(columns, _OLDEST)
+    )
 
 
 def _columns(fitted: Fitted) -> dict[str, Any]:
     estimates = fitted.estimates
     size = len(estimates.parameters)
-    optional = {} if estimates.known_sigma is None else {"known_sigma": estimates.known_sigma}
+    optional = {n: v for n in _OPTIONAL if (v := getattr(estimates, n)) is not None}
+    optional |= dict(zip(_OLDEST, fitted.oldest, strict=True))
     if estimates.prior is not None:
         optional |= dict(zip(_PRIOR, estimates.prior, strict=True))
     return optional | {
@@ -108,9 +113,13 @@ def _estimates(columns: dict[str, Any]) -> Estimates:
         np.array([[floats(f"covariance_{i}_{j}") for j in size] for i in size]),
         floats("threshold"),
         floats("loglik"),
-        floats("known_sigma") if "known_sigma" in columns else None,
-        np.array([floats(name) for name in _PRIOR]) if _PRIOR[0] in columns else None,
+        prior=_stacked(columns, _PRIOR),
+        **{name: floats(name) for name in _OPTIONAL if name in columns},
     )
+
+
+def _stacked(columns: dict[str, Any], names: list[str]) -> Any:
+    return np.array([columns[name] for name in names], float) if names[0] in columns else None
 
 
 def _plain(value: Any) -> Any:

@@ -24,6 +24,7 @@ def params(fitted: Fitted) -> pd.DataFrame:
         "failures": whole(estimates.failures),
         **fitted.parameters(),
         **fitted.model.distribution._standard_errors(law.mu, law.sigma, mu_se, sigma_se),
+        **({} if estimates.threshold_se is None else {"threshold_se": estimates.threshold_se}),
         "loglik": estimates.loglik,
         "status": status_names(estimates.status),
     }
@@ -35,11 +36,13 @@ def params(fitted: Fitted) -> pd.DataFrame:
 @np.errstate(all="ignore")
 def summary(fitted: Fitted) -> pd.DataFrame:
     law = fitted.law
+    is_flat = (law.sigma == 1) & (fitted.model.dist != "lognormal")
     return params(fitted).assign(
         median=law.median(),
         mean=law.mean(),
         b10=law.quantile(np.array(0.10)),
         hazard_peak=law.hazard_peak(),
+        past_peak=(fitted.oldest[0] > law.hazard_peak()) & ~is_flat,
     )
 
 

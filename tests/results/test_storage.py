@@ -25,7 +25,7 @@ def path(tmp_path):
 def assert_round_trips(fit, frame, path):
     fit.to_parquet(path)
     for copy in (pln.read_fit(path), pickle.loads(pickle.dumps(fit))):
-        assert_frame_equal(copy.params, fit.params, check_exact=True, check_freq=False)
+        assert_frame_equal(copy.summary(), fit.summary(), check_exact=True, check_freq=False)
         assert_frame_equal(copy.augment(frame), fit.augment(frame), check_exact=True)
         assert copy.unit == fit.unit
 
@@ -48,6 +48,7 @@ def test_key_dtypes_survive(labels, by, path):
 
 @pytest.mark.parametrize("options", [
     {}, {"dist": "weibull", "threshold": 0.5}, {"dist": "exponential"}, {"ddof": 1},
+    {"threshold": "fit"}, {"method": "rrx"},
     {"by": pd.Grouper(key="day", freq="45D")},
 ])  # fmt: skip
 def test_every_kind_of_fit_survives(options, path):

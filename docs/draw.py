@@ -1,0 +1,27 @@
+"""Redraw every plot in the manual. Run `python docs/draw.py`."""
+
+import warnings
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+
+import pandas_lognormal as pln
+
+IMAGES = Path(__file__).parent / "images"
+
+
+def plots():
+    fleet = pln.datasets.load("fleet").lognorm.fit("hours", failed="failed", by="component")
+    parts = ["brake pads", "hydraulic hose", "turbocharger"]
+    yield "lives", fleet.plot.lives()
+    yield "probability", fleet.plot.probability(groups=parts)
+    yield "reliability", fleet.plot.reliability(groups=parts)
+    yield "hazard", fleet.plot.hazard(groups=parts)
+
+
+if __name__ == "__main__":
+    matplotlib.use("Agg")
+    warnings.simplefilter("ignore", pln.FitWarning)
+    for name, axes in plots():
+        np.ravel(axes)[0].figure.savefig(IMAGES / f"{name}.png", dpi=110)

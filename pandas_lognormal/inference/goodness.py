@@ -1,0 +1,101 @@
+"""How well each group's fitted distribution matches its own data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats, Ints, Mask
+from pandas_lognormal.blocks import by_blocks
+from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.estimation.model import Model
+from pandas_lognormal.estimation.ranks import Moments
+from pandas_lognormal.inference.nonparametric import estimate_steps, plotting_points, shifted
+from pandas_lognormal.inference.resampling import Plans
+from pandas_lognormal.lifedata.sample import Sample
+
+_ENOUGH = 20  # once so many simulations fit worse, the p-value is plainly not small
+_FIRST_ROUND = 50
+FEWEST_FAILURES = 3
+
+
+@np.errstate(all="ignore")
+def plot_correlation(sample: Sample, law: Law) -> Floats:
+    """The correlation of the points on probability paper. Two points always lie on a line."""
+    segments, age, share = plotting_points(sample)
+    x = np.log(age - segments.spread(law.threshold))
+    moments = Moments.of(segments, x, law.family.quantile(share))
+    return np.where(segments.sizes > 2, moments.xy / np.sqrt(moments.xx * moments.yy), np.nan)
+
+
+@np.errstate(all="ignore")
+def anderson_darling(sample: Sample, law: Law) -> Floats:
+    """n times the integral of (observed - F)^2 / (F (1 - F)) dF, over the ages that were seen.
+
+    For complete data this is the usual A². With inspections it is a sum over the steps' ends.
+    """
+    steps = estimate_steps(sample)
+    segments, groups = steps.segments, len(sample)
+    start = np.zeros(groups) if sample.entry is None else sample.segments.min(sample.entry)
+
+    def hazard_to(age: Floats, group: Ints) -> Floats:
+        since = np.maximum(age - start[group], 0)
+        return np.maximum(law.take(group).mission_hazard(since, start[group]), 1e-300)
+
+    total = hazard_to(steps.age, segments.codes)
+    before = shifted(segments, total, 0.0)
+    exact = _stretch(steps.previous, before, total)
+    fitted = np.exp(-total)
+    coarse = (steps.reliability - fitted) ** 2 * np.expm1(total - before) / -np.expm1(-total)
+    each = np.where(steps.since < steps.age, coarse, exact)
+
+    level = np.minimum(segments.min(steps.reliability), 1)
+    end = hazard_to(
+        np.where(level > 0, sample.segments.max(sample.lower), np.inf), np.arange(groups)
+    )
+    last = np.maximum(segments.max(total), 0)
+    tail = np.where(sample.inspected(), 0, _stretch(level, last, np.maximum(end, last)))
+    return sample.units() * (segments.sum(each) + tail)
+
+
+def _stretch(reliability: Floats, first: Floats, last: Floats) -> Floats:
+    """The integral between two fitted cumulative hazards, where the observed curve is level."""
+    low, high = -np.expm1(-first), -np.expm1(-last)
+    left = np.where(reliability < 1, (1 - reliability) ** 2 * np.log(high / low), 0)
+    right = np.where(reliability > 0, reliability**2 * (last - first), 0)
+    return left + right - (high - low)
+
+
+def p_values(
+    plans: Plans,
+    model: Model,
+    law: Law,
+    observed: Floats,
+    testable: Mask,
+    samples: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """The share of simulated tests, each fitted afresh, whose A² is at least the observed."""
+    worse, fitted = np.zeros((2, len(observed)))
+    (groups,), done = testable.nonzero(), 0
+    while groups.size and done < samples:
+        size = min(max(_FIRST_ROUND, done), samples - done)
+        repeated = groups.repeat(size)
+        statistics = _simulated(plans, model, law, repeated, int(rng.integers(2**62)))
+        worse[groups] += (
+            (statistics >= observed[repeated] * (1 - 1e-9)).reshape(-1, size).sum(axis=1)
+        )
+        fitted[groups] += np.isfinite(statistics).reshape(-1, size).sum(axis=1)
+        groups, done = groups[worse[groups] < _ENOUGH], done + size
+    return np.where(testable, (worse + 1) / (fitted + 1), np.nan)
+
+
+def _simulated(plans: Plans, model: Model, law: Law, groups: Ints, seed: int) -> Floats:
+    def block(part: slice) -> Floats:
+        truth = law.take(groups[part])
+        sample = plans.draw(groups[part], truth, np.random.default_rng([seed, part.start]))
+        again = model.estimate(sample, truth.sigma if model.spread == "known" else None)
+        statistic = anderson_darling(sample, type(law)(again.mu, again.sigma, again.threshold))
+        # A real group is tested only with enough failures, so its rivals must have them too.
+        return np.where(again.failures >= FEWEST_FAILURES, statistic, np.nan)
+
+    return by_blocks(block, plans.rows()[groups], 100_000)

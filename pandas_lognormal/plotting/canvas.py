@@ -1,0 +1,144 @@
+"""Axes, colours, ticks and labels that every plot shares. Users' labels are always plain text."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.exceptions import listed
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+MARKERS = "osD^vPX<>"
+MOST_GROUPS = 6
+MOST_POINTS = 300
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_LONGEST_LABEL = 40
+
+
+def pyplot() -> Any:
+    try:
+        import matplotlib.pyplot
+    except ImportError:
+        raise ImportError(
+            'Plots need matplotlib: pip install matplotlib, or install the "plot" extra.'
+        ) from None
+    return matplotlib.pyplot
+
+
+def axes(ax: Any, height: float = 4.8) -> Any:
+    if ax is None:
+        ax = pyplot().subplots(figsize=(7.6, height), layout="constrained")[1]
+    ax.grid(True, color="0.88", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def colour(k: int) -> str:
+    return COLOURS[k % len(COLOURS)]
+
+
+def dots(k: int) -> dict[str, Any]:
+    marker = MARKERS[k % len(MARKERS)]
+    return {"color": colour(k), "marker": marker, "markersize": 3.5, "linestyle": "none"}
+
+
+def plain(label: Any) -> str:
+    text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def describe(ax: Any, title: str, x: str, y: str, notes: list[str]) -> None:
+    """The title, the axes' names, and a line of small print between the title and the plot."""
+    ax.set_xlabel(x, **_PLAIN)
+    ax.set_ylabel(y, **_PLAIN)
+    note = "\n".join(textwrap.wrap("; ".join(filter(None, notes)), 95))
+    ax.set_title(title, loc="left", pad=8 + 10 * len(note.splitlines()), **_PLAIN)
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
+    ax.annotate(note, (0, 1), (0, 3), fontsize=8, color="0.35", **place, **_PLAIN)
+
+
+def legend(ax: Any, entries: list[tuple[Any, str]], title: Any = None) -> None:
+    """Beside the plot, where it hides nothing."""
+    if not entries:
+        return
+    # matplotlib drops labels that begin with an underscore, so the real ones go in afterwards.
+    handles = [handle for handle, _ in entries]
+    box = ax.legend(
+        handles,
+        ["x"] * len(handles),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=9,
+    )
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=label, **_PLAIN)
+    if title:
+        box.set_title(title, prop={"size": 9})
+        box.get_title().set(**_PLAIN)
+
+
+def name_rows(ax: Any, labels: list[str]) -> None:
+    ax.set_yticks(range(len(labels)), labels, fontsize=9, **_PLAIN)
+
+
+def number(value: float, _: Any = None) -> str:
+    return f"{value:,.10g}" if value == 0 or 1e-3 <= abs(value) < 1e7 else _power(value)
+
+
+def _power(value: float) -> str:
+    digits, exponent = f"{value:.2e}".split("e")
+    return f"{float(digits):g}e{int(exponent)}"
+
+
+def number_ticks(axis: Any) -> None:
+    """Ordinary numbers, and on a log axis few enough of them to read. Call it after the limits."""
+    from matplotlib import ticker
+
+    if axis.get_scale() == "log":
+        low, high = sorted(axis.get_view_interval())
+        decades = np.log10(high / low)
+        if decades < 0.9:
+            axis.set_major_locator(ticker.MaxNLocator(5))
+        else:
+            room = axis.axes.get_position().width * axis.axes.figure.get_figwidth() / decades
+            steps = (1, 2, 5) if room > 2.5 else (1, 3) if room > 1.7 else (1,)  # inches a decade
+            axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7 if decades > 5 else 12))
+        axis.set_minor_formatter(ticker.NullFormatter())
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(ticker.FuncFormatter(number))
+
+
+def percent_ticks(axis: Any) -> None:
+    from matplotlib import ticker
+
+    axis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
+
+
+def thinned(heights: Floats) -> Ints:
+    """At most MOST_POINTS of these ordered points, evenly spread, so that the tails stay whole."""
+    if len(heights) <= MOST_POINTS:
+        return np.arange(len(heights))
+    levels = np.linspace(heights[0], heights[-1], MOST_POINTS)
+    return np.unique(np.minimum(heights.searchsorted(levels), len(heights) - 1))
+
+
+def pick(index: pd.Index, wanted: Any) -> Ints:
+    """The positions of the groups named by `groups=`."""
+    is_one = not pd.api.types.is_list_like(wanted) or (
+        isinstance(wanted, tuple) and index.nlevels > 1
+    )
+    keys = [wanted] if is_one else list(wanted)
+    positions = index.get_indexer(keys)
+    if not keys or (positions < 0).any():
+        absent = listed(key for key, k in zip(keys, positions, strict=True) if k < 0) or "nothing"
+        raise ValueError(f"groups= names {absent}, but the groups are {listed(index, 10)}.")
+    return positions

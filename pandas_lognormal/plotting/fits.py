@@ -1,0 +1,141 @@
+"""`fit.plot`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pandas_lognormal.inference.nonparametric import estimate_steps
+from pandas_lognormal.plotting import canvas, paper, ranking
+from pandas_lognormal.plotting.curves import NAMES, Curves
+from pandas_lognormal.plotting.selection import Selection
+from pandas_lognormal.results.fitted import Fitted
+
+
+class FitPlots:
+    """Each method takes `ax=`, returns the axes and never calls `show`.
+
+    With many groups, a plot draws a few and says how many it left out; `groups=` chooses.
+    """
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+
+    def probability(
+        self,
+        *,
+        ax: Any = None,
+        groups: Any = None,
+        confidence: float | None = 0.90,
+        panels: bool = False,
+    ) -> Any:
+        """The data, the fitted line and its pointwise band, on the distribution's own paper.
+
+        With `panels`, each group has its own axes, and `ax` and the result are arrays of them.
+
+        >>> ax = fan_fit.plot.probability()
+        """
+        selection, law = Selection.of(self._fitted, groups), self._fitted.law
+        traces, notes = paper.traces(selection, confidence)
+        title = f"{self._fitted.model.dist.capitalize()} probability plot"
+        names = paper.age_name(selection, law), NAMES["cdf"]
+        if not panels:
+            ax = canvas.axes(ax)
+            canvas.legend(ax, paper.draw(ax, law.family, traces), selection.key_names)
+            canvas.describe(ax, title, *names, [*notes, selection.note])
+            return ax
+        grid = _panels(len(traces), ax, "; ".join(filter(None, [title, *notes, selection.note])))
+        for k, (panel, trace) in enumerate(zip(grid, traces, strict=True)):
+            paper.draw(canvas.axes(panel), law.family, [trace], first=k)
+            canvas.describe(panel, trace.label, *names, [] if ax is None or k else [selection.note])
+            panel.tick_params(labelsize=8)
+        return grid
+
+    def reliability(self, *, ax: Any = None, groups: Any = None) -> Any:
+        """The fitted reliability, over the Kaplan-Meier or Turnbull steps.
+
+        >>> ax = fan_fit.plot.reliability()
+        """
+        return self._curve("reliability", ax, groups)
+
+    def cdf(self, *, ax: Any = None, groups: Any = None) -> Any:
+        """The fitted share failed, over the same steps.
+
+        >>> ax = fan_fit.plot.cdf()
+        """
+        return self._curve("cdf", ax, groups)
+
+    def pdf(self, *, ax: Any = None, groups: Any = None) -> Any:
+        """The fitted density.
+
+        >>> ax = fan_fit.plot.pdf()
+        """
+        return self._curve("pdf", ax, groups)
+
+    def hazard(self, *, ax: Any = None, groups: Any = None) -> Any:
+        """The fitted hazard, with its peak marked, and dashed beyond the data.
+
+        >>> ax = fan_fit.plot.hazard()
+        """
+        return self._curve("hazard", ax, groups)
+
+    def lives(
+        self,
+        life: float = 0.90,
+        *,
+        ax: Any = None,
+        groups: Any = None,
+        confidence: float | None = 0.90,
+    ) -> Any:
+        """The groups ranked by the age that the share `life` reaches, with two-sided bounds.
+
+        >>> fan_fit.plot.lives(0.99).get_xlabel()
+        'B1 life (hours)'
+        """
+        return ranking.lives(self._fitted, life, confidence, ax, groups)
+
+    def _curve(self, kind: str, ax: Any, groups: Any) -> Any:
+        fitted = self._fitted
+        selection, ax = Selection.of(fitted, groups), canvas.axes(ax)
+        seen = np.nan_to_num(fitted.oldest[1, selection.shown], nan=np.inf)
+        curves = Curves(fitted.law.take(selection.shown), selection.labels, seen, selection.unit)
+        entries = curves.draw(ax, kind)
+        if kind in ("reliability", "cdf") and fitted.sample is not None:
+            entries.append(_steps(ax, selection, rising=kind == "cdf"))
+        canvas.legend(ax, entries, selection.key_names)
+        title = f"{NAMES[kind]}, {fitted.model.dist} fit".replace("weibull", "Weibull")
+        canvas.describe(ax, title, *curves.axis_names(kind), [selection.note])
+        return ax
+
+
+def _steps(ax: Any, selection: Selection, rising: bool) -> tuple[Any, str]:
+    """Turnbull's steps slope, since each lies somewhere between two inspections."""
+    fitted = selection.fitted
+    sample = fitted.rows("A plot of the data").take(selection.shown)
+    steps = estimate_steps(sample)
+    previous = steps.previous
+    for k, (start, stop) in enumerate(zip(steps.segments.starts, steps.segments.ends, strict=True)):
+        rows = start + canvas.thinned(-steps.reliability[start:stop])
+        ages = np.column_stack([steps.since[rows], steps.age[rows]]).ravel()
+        levels = np.r_[1, np.column_stack([previous[rows], steps.reliability[rows]]).ravel()]
+        ages, levels = (
+            np.r_[0, ages, fitted.oldest[1, selection.shown[k]]],
+            np.r_[levels, levels[-1]],
+        )
+        ax.plot(ages, 1 - levels if rising else levels, color=canvas.colour(k), linewidth=0.8)
+    name = "Turnbull" if sample.inspected().any() else "Kaplan-Meier"
+    return ax.plot([], [], color="0.3", linewidth=0.8)[0], name
+
+
+def _panels(count: int, given: Any, title: str) -> Any:
+    if given is not None:
+        if np.size(given) < count:
+            raise ValueError(f"panels=True needs {count} axes in ax=; got {np.size(given)}.")
+        return np.ravel(given)[:count]
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    size = (max(4 * columns, 7), 3.1 * rows + 0.4)
+    figure = canvas.pyplot().figure(figsize=size, layout="constrained")
+    figure.suptitle(title, fontsize=10, wrap=True)
+    return np.array([figure.add_subplot(rows, columns, k + 1) for k in range(count)])

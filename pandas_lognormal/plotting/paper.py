@@ -1,0 +1,100 @@
+"""Probability paper: axes on which the distribution is a straight line."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats
+from pandas_lognormal.distributions.families import Family
+from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.inference.nonparametric import plotting_points
+from pandas_lognormal.plotting import canvas
+from pandas_lognormal.plotting.selection import Selection, bounds_if_any
+
+# In order of preference: a tick that would crowd an earlier one is left out.
+_TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, *10.0 ** -np.arange(4, 13), 0.9999]
+_TICKS += [0.3, 0.7, 0.05, 0.2, 0.02, 0.95, 0.005, 0.002, 5e-4, 2e-4]
+
+
+class Trace(NamedTuple):
+    """One group on the paper. Ages are counted from its threshold."""
+
+    label: str
+    ages: Floats
+    shares: Floats
+    line_ages: Floats
+    line_shares: Floats
+    band: Floats | None
+
+
+@np.errstate(all="ignore")
+def traces(selection: Selection, confidence: float | None) -> tuple[list[Trace], list[str]]:
+    """Each selected group's points, line and band, and the notes that go with them."""
+    fitted, shown = selection.fitted, selection.shown
+    law, notes = fitted.law.take(shown), []
+    clouds = [(np.empty(0), np.empty(0))] * len(shown)
+    if fitted.sample is None:
+        notes.append("no points, as this fit holds no data")
+    else:
+        segments, ages, shares = plotting_points(fitted.sample.take(shown).after(law.threshold))
+        pairs = zip(*(np.split(part, segments.ends[:-1]) for part in (ages, shares)), strict=True)
+        clouds = [(a[k], s[k]) for a, s in pairs for k in [canvas.thinned(law.family.quantile(s))]]
+        if (segments.sizes > canvas.MOST_POINTS).any():
+            notes.append(f"at most {canvas.MOST_POINTS} points a group")
+
+    every = np.concatenate([shares for _, shares in clouds])
+    reach = law.family.quantile(np.array([every.min(initial=0.02), every.max(initial=0.5)]))
+    z = np.linspace(reach[0] - 0.4, reach[1] + 0.3 + 0.8 * (not every.size), 25)
+    lines = np.exp(law.mu[:, None] + law.sigma[:, None] * z)
+    at = (lines + law.threshold[:, None]).ravel()
+    band, note = bounds_if_any(fitted, "cdf", shown.repeat(len(z)), at, confidence)
+    bands = [None] * len(shown) if band is None else np.split(band, len(shown), axis=1)
+    parts = zip(selection.labels, clouds, lines, bands, strict=True)
+    drawn = [
+        Trace(label, *cloud, line, law.family.cdf(z), band) for label, cloud, line, band in parts
+    ]
+    return drawn, [note, *notes]
+
+
+def draw(ax: Any, family: Family, drawn: list[Trace], first: int = 0) -> list[tuple[Any, str]]:
+    """Draw the traces on paper for this family, and return the legend's entries."""
+    entries = []
+    for k, trace in enumerate(drawn, start=first):
+        colour = canvas.colour(k)
+        (line,) = ax.plot(trace.line_ages, trace.line_shares, color=colour, linewidth=1.4)
+        (points,) = ax.plot(trace.ages, trace.shares, **canvas.dots(k))
+        if trace.band is not None:
+            band = np.clip(trace.band, 1e-15, 1 - 1e-15)
+            ax.fill_between(trace.line_ages, *band, color=colour, alpha=0.14, linewidth=0)
+        entries.append(((line, points) if trace.ages.size else line, trace.label))
+    ages = np.concatenate([np.r_[trace.ages, trace.line_ages] for trace in drawn])
+    shares = np.concatenate([trace.line_shares for trace in drawn])
+    _rule(ax, family, ages[(ages > 0) & (ages < np.inf)], shares.min(), shares.max())
+    return [entry for entry in entries if entry[1]]
+
+
+def _rule(ax: Any, family: Family, ages: Floats, low: float, high: float) -> None:
+    @np.errstate(all="ignore")
+    def height(share: Floats) -> Floats:
+        return family.quantile(np.clip(share, 1e-15, 1 - 1e-15))
+
+    ax.set_xscale("log")
+    ax.set_xlim(ages.min() / 1.1, ages.max() * 1.1)
+    canvas.number_ticks(ax.xaxis)
+    ax.set_yscale("function", functions=(height, np.errstate(all="ignore")(family.cdf)))
+    ticks: list[float] = []
+    room = np.ptp(height(np.array([low, high]))) / 16
+    for share in _TICKS:
+        if low <= share <= high and all(
+            abs(np.diff(height(np.array([share, t])))) > room for t in ticks
+        ):
+            ticks.append(share)
+    ax.set_yticks(sorted(ticks))
+    ax.set_ylim(low, high)
+    canvas.percent_ticks(ax.yaxis)
+
+
+def age_name(selection: Selection, law: Law) -> str:
+    return selection.axis_name("Age beyond the threshold" if np.nansum(law.threshold) else "Age")

@@ -1,0 +1,89 @@
+"""Which groups of a fit to draw, and what to call them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.inference.level import Level
+from pandas_lognormal.lifedata.units import unit_name
+from pandas_lognormal.plotting import canvas
+from pandas_lognormal.results.fitted import Fitted
+
+
+@dataclass(frozen=True)
+class Selection:
+    fitted: Fitted
+    shown: Ints
+    #: Says what was left out.
+    note: str
+
+    @classmethod
+    def of(cls, fitted: Fitted, groups: Any) -> Selection:
+        """The groups asked for, or else the few with the most failures."""
+        estimates = fitted.estimates
+        solved = ~np.isnan(estimates.mu)
+        if groups is None:
+            ranked = np.argsort(-estimates.failures, kind="stable")
+            shown = np.sort(ranked[solved[ranked]][: canvas.MOST_GROUPS])
+            which, unsolved = (
+                " (those with the most failures)" * bool(solved.sum() > len(shown)),
+                ~solved,
+            )
+        else:
+            asked = named(fitted, groups)
+            shown, which, unsolved = asked[solved[asked]], "", ~solved[asked]
+        if not shown.size:
+            raise ValueError("There is nothing to plot: no group has an estimate. See fit.params.")
+        return cls(fitted, shown, omission(len(shown), len(solved), which, int(unsolved.sum())))
+
+    @property
+    def labels(self) -> list[str]:
+        grouped = self.fitted.grouped
+        return [canvas.plain(key) if grouped else "" for key in self.fitted.index[self.shown]]
+
+    @property
+    def key_names(self) -> str:
+        return canvas.plain(tuple(name for name in self.fitted.index.names if name is not None))
+
+    @property
+    def unit(self) -> str | None:
+        """The unit if one was given; failing that, a time column's name says as much as we know."""
+        layout = self.fitted.layout
+        if layout.unit:
+            return canvas.plain(unit_name(layout.unit))
+        name = layout.sources.get("time")
+        return canvas.plain(name) if isinstance(name, str) and name != "age" else None
+
+    def axis_name(self, what: str) -> str:
+        return f"{what} ({self.unit})" if self.unit else what
+
+
+def named(fitted: Fitted, groups: Any) -> Ints:
+    if not fitted.grouped:
+        raise ValueError("groups= chooses among groups, and this fit has none.")
+    return canvas.pick(fitted.index, groups)
+
+
+def omission(shown: int, total: int, which: str, unsolved: int) -> str:
+    if shown >= total:
+        return ""
+    without = f", {unsolved:,} with no estimate" if unsolved else ""
+    return f"{shown} of {total:,} groups{which}; {total - shown:,} left out{without}"
+
+
+def bounds_if_any(
+    fitted: Fitted, quantity: str, groups: Ints, at: Floats, confidence: float | None
+) -> tuple[Floats | None, str]:
+    """The default bounds and a note that names them; or None and a note that there are none."""
+    if confidence is None:
+        return None, ""
+    level = Level.of(confidence)
+    try:
+        fitted.bounds.require("auto")
+    except ValueError:
+        return None, "this kind of fit has no bounds"
+    return fitted.bounds.on(quantity, groups, [at], level)[0], f"{100 * confidence:g}% bounds"

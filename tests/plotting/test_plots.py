@@ -1,0 +1,89 @@
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+import pandas_lognormal as pln
+
+import plans
+from reference import TABLES, fit_table
+
+KINDS = ["probability", "reliability", "cdf", "pdf", "hazard", "lives"]
+
+
+def texts(ax):
+    ax.figure.canvas.draw()
+    return " | ".join(text.get_text() for text in ax.figure.findobj(plt.Text))
+
+
+def test_importing_the_package_loads_no_extra():
+    code = "import sys, pandas_lognormal; assert not {'matplotlib', 'dask'} & set(sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("dist", ["lognormal", "weibull", "exponential"])
+def test_the_fitted_line_is_straight_on_its_paper(dist):
+    ax = fit_table("fans", dist=dist).plot.probability()
+    x, y = ax.transData.transform(ax.lines[0].get_xydata()).T
+    assert np.corrcoef(x, y)[0, 1] == approx(1, abs=1e-9)
+    assert ax.lines[1].get_ydata()[0] == approx(0.7 / 70.4)  # Benard's first rank
+    assert "10%" in texts(ax) and "Age (hours)" in texts(ax) and ax.collections
+
+
+def test_reliability_is_drawn_over_the_kaplan_meier_steps():
+    ax = fit_table("fans").plot.reliability()
+    fitted = stats.lognorm(1.679592614, scale=np.exp(10.14323909))
+    assert ax.lines[0].get_ydata() == approx(fitted.sf(ax.lines[0].get_xdata()), abs=1e-7)
+    steps = next(line for line in ax.lines if line.get_linewidth() < 1)
+    assert np.unique(steps.get_ydata())[:-1] == approx(
+        TABLES["fans"]["kaplan_meier"]["reliability"][::-1]
+    )
+
+
+def test_the_hazard_is_dashed_beyond_the_data_and_its_peak_marked():
+    inside, beyond, peak, *_ = fit_table("fans").plot.hazard().lines
+    assert inside.get_xdata()[-1] == beyond.get_xdata()[0] == 11_500
+    assert beyond.is_dashed() and not inside.is_dashed()
+    assert peak.get_ydata()[0] == approx(inside.get_ydata().max(), rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_labels_are_plain_text_and_given_axes_are_used(kind):
+    names = ["_hidden", r"$\nonsense{$", "a$b$c"]
+    frame = plans.simulate(plans.stopped(6, 4), 3)
+    fit = frame.lognorm.fit(by=frame["g"].map(dict(enumerate(names))).rename("$_^$"), unit="$^$")
+    ax = plt.subplots()[1]
+    assert getattr(fit.plot, kind)(ax=ax) is ax
+    assert all(name in texts(ax) for name in names)
+
+
+def test_a_large_fleet_draws_little_and_says_what_it_left_out():
+    fit = plans.simulate(plans.stopped(2000, 2000), 40).lognorm.fit(by="g")
+    for kind in KINDS:
+        ax = getattr(fit.plot, kind)(**({"confidence": None} if kind == "probability" else {}))
+        assert sum(len(line.get_xdata()) for line in ax.lines) < 10_000
+        assert ("10 left out" if kind == "lives" else "34 left out") in texts(ax)
+    assert [ax.get_title("left") for ax in fit.plot.probability(groups=[7, 3], panels=True)] == [
+        "7",
+        "3",
+    ]
+    with pytest.raises(ValueError, match="groups= names 99"):
+        fit.plot.cdf(groups=[99])
+
+
+def test_lives_are_ranked_shortest_first():
+    ax = pln.datasets.load("insulating_fluid").lognorm.fit("minutes", by="kilovolts").plot.lives()
+    assert ax.get_yticklabels()[0].get_text().startswith("38")
+    assert (np.diff(ax.lines[0].get_xdata()) > 0).all()
+
+
+@pytest.mark.parametrize("kind", KINDS[1:5])
+def test_a_bare_distribution_has_the_same_curves(kind):
+    life = pln.Weibull(pd.Series({"a": 0.7, "b": 3}), 100)
+    x, y = getattr(life.plot, kind)(groups="b").lines[0].get_data()
+    assert y == approx(getattr(pln.Weibull(3, 100), kind)(x))
