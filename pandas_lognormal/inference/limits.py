@@ -19,6 +19,7 @@ from pandas_lognormal.estimation.matrices import sandwich
 from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.estimation.newton import Objective, maximise
 from pandas_lognormal.estimation.outside import FleetPrior, Informed, Outside
+from pandas_lognormal.estimation.profile import profile_at
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.inference import exact
 from pandas_lognormal.inference.level import Level
@@ -32,6 +33,8 @@ from pandas_lognormal.inference.shared_sigma import SharedSigma
 from pandas_lognormal.inference.targets import Mean, Spread, Target, TimeAt
 from pandas_lognormal.lifedata.sample import Sample
 
+_PLAUSIBLE_FALL = 4.5  # in log-likelihood: three standard errors
+_FEW_LATE_FAILURES = 10
 _REACH = 1500.0  # on a log scale: further than this from the estimate, floats give 0 or infinity
 
 
@@ -112,6 +115,29 @@ class Limits:
         wanted[groups] = by_blocks(block, self.sample.segments.sizes[groups])
         return wanted
 
+    @cached_property
+    def _nears_edge(self) -> Mask:
+        """Groups for which an infinite sigma is plausible. There the expansion behind r* fails."""
+        sample, near = self.sample, np.zeros(len(self.sample), dtype=bool)
+        if self.model.spread != "own" or self.model.shrink:
+            return near
+        anchors = sample.failed & (sample.lower > 0)  # these forbid it, unless they entered late
+        if sample.entry is not None:
+            anchors &= sample.entry == 0
+        (groups,) = np.nonzero(~sample.segments.any(anchors) & (self.estimates.status == Status.ok))
+
+        def block(part: slice) -> Mask:
+            likelihood = Likelihood.of(
+                sample.take(groups[part]), self.model.family, self.scaling(groups[part])
+            )
+            peak = here = profile_at(likelihood, self._peak(likelihood, groups[part]).theta)
+            for _ in range(8):
+                here = profile_at(likelihood, here.start_at(here.theta[-1] / 3), most_steps=30)
+            return peak.value - here.value < _PLAUSIBLE_FALL
+
+        near[groups] = by_blocks(block, sample.segments.sizes[groups])
+        return near
+
     @property
     def _free(self) -> int:
         return len(self.estimates.parameters) - (self.model.spread == "known")
@@ -134,6 +160,9 @@ class Limits:
         names[(names == "r*-prior") & ~has_freedom] = (
             "unbounded" if self.model.spread == "common" else "lr"
         )
+        # With late entry and few failures, the scores give a band that can rise with age.
+        erratic = self.sample.enters_late() & (failures < _FEW_LATE_FAILURES)
+        names[(self._nears_edge | erratic & (self.model.spread == "own"))[groups]] = "lr"
         return names
 
     def _wald(self, target: Target, groups: Ints, level: Level) -> Floats:
@@ -160,7 +189,9 @@ class Limits:
             elif name != "lr":
                 modifier = PriorModifier(peak, self._free)
             aim = target.take(np.arange(part.start, part.stop))
-            profiler = Profiler(objective, peak, self._free, aim, modifier)
+            profiler = Profiler(
+                objective, peak, self._free, aim, modifier, bool(self._nears_edge[these].any())
+            )
             reach = np.full(len(these), 25.0 if isinstance(aim, Spread) else _REACH)
             reach /= scaling.span if isinstance(aim, TimeAt | Mean) else 1
             return _both(level, len(these), lambda below: profiler.bound(below, reach))

@@ -107,6 +107,8 @@ class Profiler:
     free: int
     target: Target
     modifier: Modifier | None
+    #: The likelihood may have several peaks, or a ridge, so one start is not enough.
+    rugged: bool
 
     def bound(self, below: float, reach: Floats) -> Floats:
         """The psi that the truth is below with this confidence; infinite beyond `reach`."""
@@ -135,11 +137,30 @@ class Profiler:
         start = np.where(self.peak.converged, centre + z * error, np.nan)
         low, high = np.minimum(centre, 0) - reach, np.maximum(centre, 0) + reach
         stride = np.minimum(error, reach / 100)
-        return find_roots(excess, start, stride=stride, low=low, high=high, tolerance=1e-6 * stride)
+        root = find_roots(excess, start, stride=stride, low=low, high=high, tolerance=1e-6 * stride)
+        if self.rugged and (which := np.flatnonzero(np.isfinite(root))).size:
+            # A ridge can come back within the bound after the profile has left it.
+            far = centre + np.sign(z) * np.maximum(reach / 5, 2 * np.abs(root - centre))
+            root[which[np.sign(z) * excess(far[which], which)[0] < 0]] = np.sign(z) * np.inf
+        return root
+
+    def _best(self, held: Held, start: Floats, peak_b: Floats) -> Peak:
+        if held.known_b is not None or isinstance(held.target, Spread):
+            return maximise(held, start, len(start), most_steps=60)
+        # Near b = 0 the surface is level in log b, and a climb that starts there never leaves.
+        starts = [np.maximum(start[-1], np.log(peak_b) - 3)]
+        starts += [np.log(peak_b) + shift for shift in (0.5, -4)] if self.rugged else []
+        best, *others = (maximise(held, np.vstack([start[:-1], s]), len(start), 40) for s in starts)
+        for other in others:
+            higher = (other.surface.value > best.surface.value) | np.isnan(best.surface.value)
+            surface = Surface(*map(np.where, [higher] * 3, other.surface, best.surface))
+            theta, converged = (np.where(higher, other[k], best[k]) for k in (0, 2))
+            best = Peak(theta, surface, converged)
+        return best
 
     def _root(self, held: Held, start: Floats, which: Ints) -> tuple[Floats, Floats, Floats]:
         """|r| or its modification, its rough slope in psi, and the best nuisance parameters."""
-        best = maximise(held, start, len(start), most_steps=60)
+        best = self._best(held, start, self.peak.theta[-1, which])
         root = np.sqrt(2 * np.maximum(self.peak.surface.value[which] - best.surface.value, 0))
         theta, tangent, _ = held.embed(best.theta)
         _, in_a, in_b = held.target.psi(theta[0], theta[-1])

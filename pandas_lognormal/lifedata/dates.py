@@ -28,6 +28,7 @@ def look_like_dates(words: pd.Series) -> pd.Series:
 def day_order(words: pd.Series) -> set[bool]:
     """What these dates prove: True if some must be day first, False if some must be month first."""
     parts = _year_last(words)
+    parts = parts[(parts[2].str.len() == 4) | ~words[parts.index].str.contains("^..-").astype(bool)]
     return {
         dayfirst for dayfirst, k in ((True, 0), (False, 1)) if (parts[k].astype(int) > 12).any()
     }
@@ -54,7 +55,13 @@ def parse_dates(words: pd.Series, title: str, dayfirst: bool | None = None) -> p
     if rest.any():
         slow = pd.to_datetime(words[rest], format="mixed", errors="coerce", utc=True)
         dates = pd.concat([dates[~rest], slow]) if (~rest).any() else slow
-    return (dates if zoned.any() else dates.dt.tz_localize(None)).reindex(index)
+    dates = dates if zoned.any() else dates.dt.tz_localize(None)
+    # Some systems write this for "no end", and pandas 2 parses only as far as 2262.
+    never = words.index[words.str.startswith("9999-12-31").astype(bool)]
+    if dates[never].isna().any():
+        dates = dates.dt.as_unit("us").copy()
+        dates[never] = pd.Timestamp("9999-12-31", tz=dates.dt.tz)
+    return dates.reindex(index)
 
 
 def _year_last(words: pd.Series) -> pd.DataFrame:
@@ -63,10 +70,17 @@ def _year_last(words: pd.Series) -> pd.DataFrame:
 
 
 def _settle_order(words: pd.Series, parts: pd.DataFrame, title: str) -> bool:
+    if words.str.match(r"\d\d-(?:0\d|1[0-2])-(?:[0-2]\d|3[01])\b").all():
+        raise LifeDataError(
+            f"{title} could have the year first or last, as in {listed(words, 3)}. If last, read "
+            "the file with dayfirst=True or dayfirst=False; otherwise write years in four digits."
+        )
     proven = day_order(words)
     if len(proven) == 1:
         return proven.pop()
     differ = parts[0].astype(int) != parts[1].astype(int)
+    if not proven and (parts[[0, 1]].astype(int) > 12).any(axis=None):
+        return bool((parts[0].astype(int) > 12).any())
     if not differ.any():
         return True
     cause = "mixes day-first and month-first dates" if proven else "could be day or month first"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -90,8 +91,12 @@ class Roles:
         given = [spec for role, spec in vars(self).items() if role not in ("by", "unit", "errors")]
         used = [spec.name if isinstance(spec, pd.Series) else spec for spec in given]
         used = [spec for spec in used if is_label(spec)]
+        # Columns made with prefix= belong together: 'x_age' has its status in 'x_failed'.
+        time = self.lower if self.time is None else self.time
+        made = re.fullmatch("(.+)(?:age|lower)", time) if isinstance(time, str) else None
+        prefix = made[1] if made else ""
         for label in frame.columns.tolist():
-            role = label.strip().casefold() if isinstance(label, str) else None
+            role = label.removeprefix(prefix).strip().casefold() if isinstance(label, str) else None
             if role in _IF_IGNORED and not self._gives(role) and label not in used:
                 consequence, if_meant = _IF_IGNORED[role]
                 raise LifeDataError(

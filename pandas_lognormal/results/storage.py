@@ -20,6 +20,7 @@ _METADATA_KEY = b"pandas_lognormal"
 
 
 def write(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
     saved = state.to_state(fitted)
@@ -36,6 +37,10 @@ def write(fitted: Fitted, path: str | os.PathLike[str]) -> None:
     settings["digest"] = _digest(settings, frame)
 
     table = _to_arrow(frame)
+    if any(pa.types.is_nested(column.type) for column in table.schema):
+        raise ValueError(
+            "Keys that are tuples cannot be stored. Give their parts as separate keys."
+        )
     metadata = {**table.schema.metadata, _METADATA_KEY: json.dumps(settings)}
     with replacing(path) as stream:
         pq.write_table(table.replace_schema_metadata(metadata), stream, write_page_checksum=True)
@@ -116,7 +121,8 @@ def _describe(values: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
         description |= {"categories": stream, "ordered": bool(dtype.ordered)}
         return categories.take(values.cat.codes).reset_index(drop=True), description
     if isinstance(dtype, pd.ArrowDtype):
-        return values, {"dtype": "arrow"}
+        plain = getattr(dtype.pyarrow_dtype, "value_type", dtype.pyarrow_dtype)  # of a dictionary
+        return values.astype(pd.ArrowDtype(plain)), {"dtype": "arrow"}
     is_nullable_text = isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA
     return values, {"dtype": f"string[{dtype.storage}]" if is_nullable_text else str(dtype)}
 

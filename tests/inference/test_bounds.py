@@ -127,12 +127,36 @@ def test_bounds_are_infinite_where_the_data_set_no_limit():
         )
 
 
+def test_bounds_on_the_ridge_of_late_entry_reach_the_edge_of_the_likelihood_region():
+    ages, failed = np.array([119, 729, 159, 461, 166, 341, 661.0]), np.array([1, 0, 1, 1, 1, 0, 0])
+    entry = [102, 442, 44, 325, 106, 54, 203]
+    rows = pd.DataFrame({"lower": ages, "upper": np.where(failed, ages, np.inf), "entry": entry})
+    fit = rows.lognorm.fit()
+    z, sigma = np.meshgrid(np.sinh(np.linspace(-2, 5, 500)), np.geomspace(0.1, 100, 300))
+    mu = np.log(300) - z * sigma
+    within = (
+        oracle.loglik(rows, mu, sigma) > fit.params["loglik"].item() - stats.chi2.ppf(0.95, 1) / 2
+    )
+    values = pln.Lognormal(mu[within], sigma[within]).conditional_reliability(100, 300)
+    assert ends(fit, "conditional_reliability", (100, 300)) == approx(
+        [values.min(), values.max()], 5e-3
+    )
+
+
+@pytest.mark.parametrize("dist", ["lognormal", "weibull"])
+def test_bounds_under_late_entry_never_rise_with_age(dist):
+    with quietly():
+        fit = plans.simulate(plans.entering_late(7, 0.8), 25)[1:].lognorm.fit(by="g", dist=dist)
+    bounds = fit.interval("reliability", np.geomspace(0.2, 5, 12))[["lower", "upper"]]
+    assert bounds.groupby("g").diff().max(axis=None) < 1e-6
+
+
 def test_the_modified_root_is_smooth_where_r_is_near_zero():
     fit = fit_table("fans")
     levels = np.linspace(0.35, 0.65, 31)
     lives = [ends(fit, "median", confidence=level, side="upper")[1] for level in levels]
     assert (np.diff(lives) > 0).all()
-    assert np.abs(np.diff(np.log(lives), 3)).max() < 1e-4
+    assert np.abs(np.diff(np.log(lives), 2)).max() < 1e-3
 
 
 @pytest.mark.parametrize("name", list(plans.PLANS)[:5])

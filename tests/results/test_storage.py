@@ -73,6 +73,15 @@ def test_fits_of_sparse_groups_survive(options, path):
     assert pickle.loads(pickle.dumps(fit)).interval("median").equals(fit.interval("median"))
 
 
+def test_dictionary_keys_keep_their_values_and_tuples_are_refused(path):
+    keys = pd.array(list("aabb"), pd.ArrowDtype(pa.dictionary(pa.int8(), pa.string())))
+    frame = pd.DataFrame({"age": [1, 2, 3, 5], "key": keys})
+    frame.lognorm.fit(by="key").to_parquet(path)
+    assert pln.read_fit(path).augment(frame).equals(frame.lognorm.augment(by="key"))
+    with pytest.raises(ValueError, match="tuples"):
+        frame.assign(key=[(1, 2)] * 4).lognorm.fit(by="key").to_parquet(path)
+
+
 def test_code_is_not_stored(path):
     fans = pln.datasets.load("fans")
     fit = fans.lognorm.fit(lambda d: d["hours"], failed="failed")

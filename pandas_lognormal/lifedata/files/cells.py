@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.exceptions import LifeDataError, listed
 from pandas_lognormal.lifedata.dates import day_order, look_like_dates, parse_dates
-from pandas_lognormal.lifedata.files.numerals import doubtful, parse_numbers, possible_marks
+from pandas_lognormal.lifedata.files.numerals import parse_numbers, possible_marks, settle_mark
 
 #: Missing among numbers, dates and booleans. Among text they are text.
 _PLACEHOLDERS = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "<na>"]
@@ -22,6 +21,8 @@ class Conventions:
     sep: str
     decimal: str | None
     dayfirst: bool | None
+    #: The decimal mark that other columns show, which is weaker than one that was given.
+    usual_decimal: str | None = None
 
 
 def as_words(cells: pd.Series) -> pd.Series:
@@ -43,6 +44,11 @@ class Cells:
         self.values = self.words[~self.words.str.lower().isin(_PLACEHOLDERS)]
         self.present = np.isin(self.codes, self.values.index)
         self.native = pd.api.types.infer_dtype(cells[self.present]) in _NATIVE
+        # A workbook's own numbers have no separators to read, even beside numbers typed as text.
+        self.stored = np.zeros(len(cells), dtype=bool)
+        if not self.native and pd.api.types.infer_dtype(cells) != "string":
+            self.stored = cells.map(type).isin([int, float]).to_numpy() & self.present
+            self.values = self.values[self.values.index.isin(self.codes[~self.stored])]
         self.is_parsed = not (keep_text or self.native or self.values.empty)
 
     @cached_property
@@ -59,6 +65,12 @@ class Cells:
             native = self.cells.reset_index(drop=True)[self.present].infer_objects()
             return _with_gaps(native, np.arange(len(self.cells)))
         parsed = self._parsed(conventions) if self.is_parsed else None
+        if parsed is not None and self.stored.any():
+            if parsed.dtype.kind in "if":
+                numbers = _with_gaps(parsed, self.codes).to_numpy(dtype=float, copy=True)
+                numbers[self.stored] = self.cells[self.stored]
+                return pd.Series(numbers)
+            parsed = None
         if parsed is None:
             text = self.words[self.words != ""]
             parsed = pd.Series(text.tolist(), text.index, dtype=float if text.empty else None)
@@ -68,14 +80,11 @@ class Cells:
         values = self.values
         if conventions.decimal in self.marks:
             return parse_numbers(values, str(conventions.decimal))
-        if len(self.marks) == 2 and len(unclear := doubtful(values, conventions.sep)):
-            raise LifeDataError(
-                f"In {self.name!r}, {listed(unclear, 3)} could be thousands or decimals. "
-                'Give the decimal mark with decimal="." or decimal=",", or keep the column as it '
-                "is with text=."
-            )
         if self.marks and conventions.decimal is None:
-            return parse_numbers(values, max(self.marks))
+            mark = max(self.marks)
+            if len(self.marks) == 2:
+                mark = settle_mark(values, self.name, conventions.sep, conventions.usual_decimal)
+            return parse_numbers(values, mark)
         if self.is_dates:
             dates = parse_dates(values, repr(self.name), conventions.dayfirst)
             return dates if dates.notna().all() else None
@@ -89,8 +98,9 @@ def typed_table(columns: list[Cells], given: Conventions) -> pd.DataFrame:
     orders = {order for column in columns if column.is_dates for order in day_order(column.values)}
     conventions = Conventions(
         given.sep,
-        given.decimal or (marks.pop() if len(marks) == 1 else None),
+        given.decimal,
         orders.pop() if given.dayfirst is None and len(orders) == 1 else given.dayfirst,
+        marks.pop() if len(marks) == 1 else None,
     )
     return pd.DataFrame({column.name: column.typed(conventions) for column in columns})
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas_lognormal.exceptions import LifeDataError, counted, listed, warn
 
 _HEAD_ROWS = 100
-_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaa?le?)( .*)?:?", re.IGNORECASE)
+_TOTAL = r"\b(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totale|average|mean)\b"
 _NUMBER = re.compile(r"[-+]?\d[\d.,/: -]*")
 
 
@@ -56,7 +56,8 @@ def _find_header(head: pd.DataFrame) -> int:
         # Titles leave columns empty. A header fills them all, except perhaps the first.
         full = filled.loc[:, in_use].iloc[:, 1:].all(axis=1)
         found = full.idxmax()
-        fuller = wordy & (filled.sum(axis=1) > in_use.sum() / 2) & (head.index < found)
+        wide_enough = filled.sum(axis=1) > np.where(head.index == found - 1, 1, in_use.sum() / 2)
+        fuller = wordy & wide_enough & (head.index < found)
         after_gap = full & wordy & (head.index.to_series().diff() > 1)
         if after_gap[:12].any() and not wordy[head.index > after_gap.idxmax()].all():
             found = after_gap.idxmax()  # under a block of "name, value" lines
@@ -71,33 +72,48 @@ def _find_header(head: pd.DataFrame) -> int:
 
 
 def _without_footer(body: pd.DataFrame) -> pd.Index:
+    """Leave out totals and closing notes. A row that only might be one stays, and is reported."""
+    labelled, repeated = np.zeros((2, len(body)), dtype=bool)
+    for _, cells in body.iloc[:, :3].items():
+        codes, words = pd.factorize(cells)
+        is_label = _are_total_labels(pd.Series(words, dtype="string[pyarrow]"))
+        labelled |= is_label[codes]
+        repeated |= (is_label & (np.bincount(codes, minlength=len(words)) > 1))[codes]
     end = len(body)
-    while end > 1 and _is_footer(body, end - 1):
+    while end > 1 and ((labelled & ~repeated)[end - 1] or _is_note(body, end - 1)):
         end -= 1
-    subtotal = body.iloc[:end, 0].str.match(r"sub-? ?total\b", case=False).to_numpy(bool)
-    dropped = np.append(subtotal, np.ones(len(body) - end, dtype=bool))
+    dropped = np.arange(len(body)) >= end
+    if labelled.any():
+        # A supplier can be called Total. A sum leaves cells empty, or says more than that word.
+        filled = body != ""
+        has_gaps = (~filled[labelled] & filled[~labelled].all()).any(axis=1)
+        is_bare = body[labelled].map(lambda word: word.casefold() == "total").any(axis=1)
+        dropped[labelled] |= (has_gaps | ~is_bare).to_numpy()
     if dropped.any():
         lines = counted(dropped.sum(), "line{s} of totals or notes")
         warn(f"Left out {lines} (row {listed(body.index[dropped])}).")
+    if (kept := labelled & ~dropped).any():
+        warn(f"Row {listed(body.index[kept])} may hold totals, but is kept as data. Check it.")
     return body.index[~dropped]
 
 
-def _is_footer(body: pd.DataFrame, position: int) -> bool:
+def _are_total_labels(words: pd.Series) -> np.ndarray:
+    """'Total' and its like, alone or beside another of the column's values, as in 'Pump Total'."""
+    some = words[words.str.contains(_TOTAL, case=False)].astype(object)
+    rest = some.str.replace(_TOTAL, "", case=False, regex=True).str.strip(" :")
+    return words.index.isin(some.index[(rest == "") | rest.isin(words) | rest.str.isdigit()])
+
+
+def _is_note(body: pd.DataFrame, position: int) -> bool:
     row = body.iloc[position]
     cells = row[row != ""]
-    text = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
-    if len(text) == 1 and _TOTAL.fullmatch(text[0]):
-        # A supplier can be called Total; it would then appear above, or have a plain row.
-        return len(cells) < len(row) or _adds_up(body, position) or len(row) == 1
-    if text:
+    if len(cells) == len(row):
+        return False
+    if text := [cell for cell in cells if not _NUMBER.fullmatch(cell)]:
         apart = body.index[position] > body.index[position - 1] + 1
-        return len(cells) == 1 < len(row) and (apart or text[0].startswith("#"))
-    return len(cells) < len(row) and position > 3 and _adds_up(body, position, every=True)
-
-
-def _adds_up(body: pd.DataFrame, position: int, every: bool = False) -> bool:
-    """Whether any, or every, number in this row is the sum of those above it."""
-    row = pd.to_numeric(body.iloc[position], errors="coerce").dropna()
-    above = body.iloc[:position][row.index].apply(pd.to_numeric, errors="coerce")
-    sums = np.isclose(above.sum(), row.astype(float)) & (above > 0).sum().gt(1)
-    return bool(sums.any() and (sums.all() or not every))
+        is_total = len(text) == 1 and re.match(_TOTAL, text[0], re.IGNORECASE)
+        return bool(is_total) or (len(cells) == 1 and (apart or text[0].startswith("#")))
+    # With no label, only its being the sum of the rows above marks a line of totals.
+    above = body.iloc[:position][cells.index].apply(pd.to_numeric, errors="coerce")
+    sums = np.isclose(above.sum(), pd.to_numeric(cells, errors="coerce").astype(float))
+    return bool((sums & (above > 0).sum().gt(2)).all())

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
+from pandas_lognormal.exceptions import LifeDataError, listed
+
 _GAPS = " \u00a0\u202f'\u2019"
 
 
@@ -28,13 +30,20 @@ def possible_marks(words: pd.Series) -> set[str]:
     }
 
 
-def doubtful(words: pd.Series, sep: str) -> pd.Series:
-    """Of words that fit both marks, those that leave real doubt, such as 1,234."""
+def settle_mark(words: pd.Series, name: str, sep: str, usual: str | None) -> str:
+    """The decimal mark of words that fit both, such as 1,234; `usual` is the other columns'."""
     marked = words[words.str.contains("[.,]")]
-    if sep == ";" or marked.str.contains(",").any():
-        return marked
-    # Elsewhere a point is decimal, unless 1.150 stands beside 450: no program pads only some.
-    return marked[marked.str.endswith("0") & (len(marked) < len(words))]
+    has_commas = marked.str.contains(",").any()
+    # 1.150 beside 450 suggests thousands, since no program pads only some of its numbers.
+    padded = not has_commas and marked.str.endswith("0").any() and len(marked) < len(words)
+    if usual == "," or (usual and not padded):
+        return usual
+    if marked.empty or not (padded or has_commas or sep == ";"):
+        return "."
+    raise LifeDataError(
+        f"In {name!r}, {listed(marked, 3)} could be thousands or decimals. Give the decimal mark "
+        'with decimal="." or decimal=",", or keep the column as it is with text=.'
+    )
 
 
 def parse_numbers(words: pd.Series, decimal: str) -> pd.Series:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats
+from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.exceptions import LifeDataError, listed, refuse_rows
 from pandas_lognormal.lifedata.columns import LOST, Column, find, find_or_repeat, has_label
-from pandas_lognormal.lifedata.dates import look_like_dates, parse_dates
+from pandas_lognormal.lifedata.dates import day_order, look_like_dates, parse_dates
 from pandas_lognormal.lifedata.numbers import content, decategorised, to_times
 from pandas_lognormal.lifedata.units import in_unit
 
@@ -28,7 +28,8 @@ class Clock:
 
     @classmethod
     def read(cls, frame: pd.DataFrame, unit: str, **specs: Any) -> Clock:
-        columns = {r: find_moments(frame, spec, r) for r, spec in specs.items() if spec is not None}
+        columns = {r: _find(frame, spec, r) for r, spec in specs.items() if spec is not None}
+        columns = _with_text_parsed(columns)
         filled = [column for column in columns.values() if column.values.notna().any()]
         dates = [column for column in filled if content(column.values) == "date"]
         numbers = [column for column in filled if content(column.values) != "date"]
@@ -41,6 +42,7 @@ class Clock:
             readings = _common_resolution(_in_utc(columns, dates))
         else:
             readings = {role: _meter(column, unit) for role, column in columns.items()}
+            _refuse_packed_dates(np.concatenate([[], *readings.values()]), filled)
         spread = {role: np.broadcast_to(values, len(frame)) for role, values in readings.items()}
         titles = {role: column.title for role, column in columns.items()}
         sources = {role: column.source for role, column in columns.items()}
@@ -52,25 +54,40 @@ class Clock:
         return in_unit(pd.Series(end - start), self.unit, "The time between dates")
 
 
-def find_moments(frame: pd.DataFrame, spec: Any, role: str) -> Column:
-    """A column, or a single value as a column of one row. Dates written as text are parsed."""
+def _find(frame: pd.DataFrame, spec: Any, role: str) -> Column:
+    """A column, or a single value as a column of one row."""
     if isinstance(spec, str) and not has_label(frame, spec):
         is_date = look_like_dates(pd.Series([spec.strip()])).item()
         column = Column(pd.Series([spec]), role, LOST) if is_date else find(frame, spec, role)
     elif pd.api.types.is_scalar(spec) and not has_label(frame, spec):
+        if pd.isna(spec):
+            raise LifeDataError(f"{role}= is {spec}. Give a date, a reading or a column.")
         column = Column(pd.Series([spec]), role, LOST)
     else:
         column = find_or_repeat(frame, spec, role)
-    values = decategorised(column.values)
-    if content(values) == "text":
-        values = _parsed(values, column.title)
-    return replace(column, values=values)
+    return replace(column, values=decategorised(column.values))
 
 
-def _parsed(values: pd.Series, title: str) -> pd.Series:
-    codes, distinct = pd.factorize(values)
-    words = pd.Series(distinct.astype(str)).str.strip()
-    dates = parse_dates(words, title)
+def _with_text_parsed(columns: dict[str, Column]) -> dict[str, Column]:
+    """Text as dates, with day and month in the same order throughout."""
+    texts = {r: pd.factorize(c.values) for r, c in columns.items() if content(c.values) == "text"}
+    words = {role: pd.Series(found.astype(str)).str.strip() for role, (_, found) in texts.items()}
+    orders = {order for some in words.values() for order in day_order(some)}
+    if len(orders) > 1:
+        titles = " and ".join(columns[role].title for role in texts)
+        raise LifeDataError(
+            f"{titles} mix day-first and month-first dates. Write them as 2024-12-31."
+        )
+    dayfirst = next(iter(orders), None)
+    return columns | {
+        role: replace(columns[role], values=_parsed(columns[role], codes, words[role], dayfirst))
+        for role, (codes, _) in texts.items()
+    }
+
+
+def _parsed(column: Column, codes: Ints, words: pd.Series, dayfirst: bool | None) -> pd.Series:
+    values, title = column.values, column.title
+    dates = parse_dates(words, title, dayfirst)
     unreadable = (dates.isna() & (words != "")).to_numpy()
     refuse_rows(
         np.append(unreadable, False)[codes],
@@ -88,6 +105,17 @@ def _meter(column: Column, unit: str) -> Floats:
     way_out = "Correct them, or leave them empty."
     refuse_rows(np.isinf(readings), column.values.index, column.title, "infinite value{s}", way_out)
     return readings
+
+
+def _refuse_packed_dates(readings: Floats, columns: list[Column]) -> None:
+    readings = readings[~np.isnan(readings)]
+    year, month, day = readings // 10_000, readings // 100 % 100, readings % 100
+    is_date = (year >= 1900) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    if readings.size and (is_date & ((year < 2200) | (year == 9999))).all():
+        raise LifeDataError(
+            f"{columns[0].title} holds numbers such as {readings[0]:.0f}, which look like dates "
+            'and cannot be subtracted. Convert them with pd.to_datetime(..., format="%Y%m%d").'
+        )
 
 
 def as_datetimes(column: Column) -> pd.Series:
@@ -117,7 +145,12 @@ def _in_utc(columns: dict[str, Column], filled: list[Column]) -> dict[str, pd.Se
                     f"{columns[role].title} has no time zone, but other dates are in "
                     f"{listed(zones)}. Give it its zone, with tz_localize."
                 )
-            values = values.dt.tz_localize(*zones.values())
+            values = values.dt.tz_localize(*zones.values(), ambiguous="NaT", nonexistent="NaT")
+            if values.isna().any():
+                raise LifeDataError(
+                    f"{columns[role].title} falls in a change of the clocks in {listed(zones)}. "
+                    "Give it with its offset from UTC."
+                )
         dates[role] = values.dt.tz_convert(None) if zones else values
     return {role: dates.get(role, pd.Series([None], dtype="datetime64[s]")) for role in columns}
 

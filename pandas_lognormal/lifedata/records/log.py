@@ -43,10 +43,11 @@ class _Log:
         self.ordered = order is not None
         codes, assets = group_rows(frame, asset)
         when = clock.readings["when"]
-        usable = (codes >= 0) & ~pd.isna(when)
-        if self.ordered:
-            usable &= ~pd.isna(order)
-        self.notes.add(~usable, "order{s} with no time or no asset", "left out")
+        # An order that has a place in the sequence still renews its asset, reading or not.
+        usable = (codes >= 0) & ~pd.isna(order if self.ordered else when)
+        self.notes.add(
+            ~usable, "order{s} with no time or no asset", "left out, which may join two lives"
+        )
 
         rows = np.flatnonzero(usable)
         rows = rows[np.argsort(_sortable(when)[rows], kind="stable")]
@@ -82,7 +83,11 @@ class _Log:
 
         closed = ~later & (age > 0)
         for rows, noun, fate in [
-            (~later & np.isnan(age), "first order{s} with no known start", "that life is left out"),
+            (
+                ~later & np.isnan(age),
+                "order{s} ending a life with no known start or end",
+                "that life is left out",
+            ),
             (~later & (age == 0), "order{s} at the asset's start", "taken as its installation"),
             (
                 ~later & (age < 0),

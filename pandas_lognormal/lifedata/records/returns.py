@@ -119,6 +119,13 @@ def _wide(frame: pd.DataFrame, chart: Chart) -> _Cells:
     labels = list(frame.columns if chart.returns is None else chart.returns)
     months = _months(pd.Series(list(map(str, labels)), dtype=object))
     if chart.returns is None:
+        beside = frame.columns[np.isnan(months) & (np.cumsum(~np.isnan(months)) > 0)]
+        used = [spec for spec in (chart.shipped, chart.quantity) if is_label(spec)]
+        if odd := [n for n in beside if content(frame[n]) == "number" and n not in used]:
+            raise LifeDataError(
+                f"{listed(odd)} stands among the months of returns, but is not named as one. "
+                "Rename it as in 2024-01, or list the months' columns with returns=."
+            )
         labels = [label for label, month in zip(labels, months, strict=True) if not np.isnan(month)]
         months = months[~np.isnan(months)]
     if not labels or not np.array_equal(np.sort(months), months.min() + np.arange(len(months))):

@@ -65,6 +65,8 @@ def test_what_is_assumed_or_left_out_is_reported(content, message):
     ('a,b\n"1,234",1\n', {"decimal": "."}, 1234),
     ("a\n1,234\n", {"decimal": ","}, 1.234),
     ("a;b\n1.234;1\n", {"decimal": ","}, 1234),
+    ("a;b\n12.500;1.1\n450;2.1\n", {"decimal": ","}, 12500),
+    ("a,b\n21-03-04,1\n", {"dayfirst": True}, pd.Timestamp("2004-03-21")),
     ("a,b\n1.150,1\n450,1\n", {"decimal": ","}, 1150),
     ("a,b\nнасос,1\n".encode("cp1251"), {"encoding": "cp1251"}, "насос"),  # noqa: RUF001
 ])  # fmt: skip
@@ -85,13 +87,26 @@ def test_offsets_that_change_with_the_season_are_kept():
 
 
 def test_a_part_called_total_and_long_serials_stay():
-    table = read("part,n,id\nShell,2,12345678901234567\nTotal,5,2\n", text="n")
-    assert table == {"part": ["Shell", "Total"], "n": ["2", "5"], "id": ["12345678901234567", "2"]}
+    with pytest.warns(pln.FitWarning, match="Row 2 may hold totals, but is kept"):
+        table = read("part,n,id\nTotal,2,12345678901234567\nSum pump,5,2\n", text="n")
+    assert table["part"] == ["Total", "Sum pump"]
+    assert (table["n"], table["id"]) == (["2", "5"], ["12345678901234567", "2"])
+
+
+@pytest.mark.parametrize("rows", [
+    "A;1,5\nB;2\nTotal;3,5", "A;1,5\nB;2\nTotal;4\nAverage;1,75",
+    "A;1,5\nA Total;1,5\nB;2\nB Total;2\nGrand Total;3,5",
+    "A;1,5\nSubtotal;1,5\nB;2\nSubtotal;2\nGrand Total:;3,5",
+])  # fmt: skip
+def test_totals_in_any_layout_are_not_units(rows):
+    with pytest.warns(pln.FitWarning, match="of totals"):
+        assert read(f"part;hours\n{rows}\n") == {"part": ["A", "B"], "hours": [1.5, 2]}
 
 
 @pytest.mark.parametrize(("content", "message"), [
     ("", "empty"), ("1,2\n3,4\n".replace(",", ";"), "no header"), ("a,a\n1,2\n", "more than once"),
     ("a,b\nx,2\ny,2\nz,3,5\n", r"row 4\) run past the header"), (b"PAR1xx", "damaged"),
+    ("a,b,,\nA,1,x,y\nB,3,z,w\n", "run past the header"),
     (b"PK\x03\x04xx", "not a readable Excel"), ('a,b\n"x,1\n', "do not line up"),
 ])  # fmt: skip
 def test_a_broken_file_gets_a_clear_error(content, message):
@@ -122,6 +137,15 @@ def test_a_workbook_gives_the_clean_result():
         assert read(workbook(a=ROWS[:4], b=ROWS), sheet="b") == EXPECTED
     with pytest.raises(pln.LifeDataError, match="sheet="):
         read(workbook(a=ROWS, b=ROWS))
+
+
+def test_a_workbooks_own_numbers_are_never_reread():
+    rows = [["part", "hours"], ["a", 812.125], ["b", 450], ["c", "1.200,5"], ["d", "n/a"]]
+    assert read(workbook(data=rows))["hours"] == [812.125, 450, 1200.5, None]
+
+
+def test_a_date_that_means_never_is_read():
+    assert read("a,b\n2024-01-02,1\n9999-12-31,1\n")["a"][1].year == 9999
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused():

@@ -83,6 +83,13 @@ def test_a_meter_that_runs_backwards_loses_only_that_life():
     assert set(lives["site"]) == {"x"}
 
 
+def test_an_order_with_no_reading_still_separates_lives():
+    log = METER.assign(meter=[100, None, 900, 1000])
+    with pytest.warns(pln.FitWarning, match="2 orders ending a life with no known start or end"):
+        lives = log.lognorm.lifetimes_from_log("meter", "asset", start=0, order="visit")
+    assert lives["age"].tolist() == [100, 100]
+
+
 def test_without_an_order_a_reset_meter_spoils_its_asset():
     with pytest.warns(pln.FitWarning, match="4 orders of assets whose meter runs backwards"):
         assert METER.lognorm.lifetimes_from_log("meter", "asset", start=100).empty
@@ -90,7 +97,7 @@ def test_without_an_order_a_reset_meter_spoils_its_asset():
 
 def test_every_decision_is_counted():
     log = pd.DataFrame({"asset": ["a", "a", None, "a"], "day": [1, 5, 2, None]})
-    message = "2 orders with no time or no asset.*1 first order with no known start.*1 last failure"
+    message = "2 orders with no time or no asset.*1 order ending a life with no known.*1 last"
     with pytest.warns(pln.FitWarning, match=message):
         assert rows(log.lognorm.lifetimes_from_log("day", "asset")) == [("a", 4, True)]
     with quietly():

@@ -54,6 +54,7 @@ def test_blanks_and_an_earlier_as_of_are_reported():
 
 @pytest.mark.parametrize(("chart", "options", "message"), [
     (WIDE.assign(units=7), {}, "more returns than units"),
+    (WIDE.rename(columns={"Jan 2024": "Jan 2024 (draft)"}), {}, "not named as one"),
     (WIDE.fillna(1), {}, "in_service="),
     (WIDE.rename(columns={"Jan 2024": "Mar 2024"}), {}, "every month"),
     (WIDE.drop(columns="Dec 2023"), {}, "older than the first month"),

@@ -81,6 +81,9 @@ def test_an_unknown_or_contradictory_status_is_not_guessed():
     (UNITS.assign(age=1), {}, "prefix="),
     (UNITS, {"as_of": None}, "never defaults to today"),
     (UNITS, {"as_of": "today"}, "not a column"),
+    (UNITS, {"as_of": pd.NaT}, "as_of= is NaT"),
+    (UNITS.assign(on=20240101, off=20240201), {"as_of": 20250101}, "look like dates"),
+    (UNITS.assign(on="13/01/2024", off="01/25/2024"), {}, "mix day-first and month-first"),
     (UNITS, {"as_of": 100}, "dates throughout"),
     (UNITS, {"as_of": "03/04/2024"}, "day or month first"),
     (UNITS, {"unit": "M"}, "unit 'M'"),
@@ -89,6 +92,13 @@ def test_an_unknown_or_contradictory_status_is_not_guessed():
 def test_bad_records_are_refused(frame, options, message):
     with pytest.raises(ValueError, match=message):
         lives(frame, **options)
+
+
+def test_prefixed_columns_are_not_overlooked_either():
+    with pytest.raises(pln.LifeDataError, match="Pass failed='x_failed'"):
+        lives(UNITS.rename(columns={"failed": "why"}), failed="why", prefix="x_").lognorm.fit(
+            "x_age"
+        )
 
 
 def test_the_sample_fleets_dates_reproduce_its_statuses():
