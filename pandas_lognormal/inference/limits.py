@@ -116,8 +116,11 @@ class Limits:
         return wanted
 
     @cached_property
-    def _nears_edge(self) -> Mask:
-        """Groups for which an infinite sigma is plausible. There the expansion behind r* fails."""
+    def _is_rugged(self) -> Mask:
+        """Groups whose likelihood is too far from one round peak for the expansion behind r*.
+
+        Those are the ones with late entry and few failures, or with an infinite sigma plausible.
+        """
         sample, near = self.sample, np.zeros(len(self.sample), dtype=bool)
         if self.model.spread != "own" or self.model.shrink:
             return near
@@ -136,7 +139,7 @@ class Limits:
             return peak.value - here.value < _PLAUSIBLE_FALL
 
         near[groups] = by_blocks(block, sample.segments.sizes[groups])
-        return near
+        return near | (sample.enters_late() & (self.estimates.failures < _FEW_LATE_FAILURES))
 
     @property
     def _free(self) -> int:
@@ -160,9 +163,7 @@ class Limits:
         names[(names == "r*-prior") & ~has_freedom] = (
             "unbounded" if self.model.spread == "common" else "lr"
         )
-        # With late entry and few failures, the scores give a band that can rise with age.
-        erratic = self.sample.enters_late() & (failures < _FEW_LATE_FAILURES)
-        names[(self._nears_edge | erratic & (self.model.spread == "own"))[groups]] = "lr"
+        names[self._is_rugged[groups]] = "lr"
         return names
 
     def _wald(self, target: Target, groups: Ints, level: Level) -> Floats:
@@ -175,7 +176,7 @@ class Limits:
         return _both(level, len(groups), lambda p: exact.exact_bound(target, n, s, r - k, p))
 
     def _profiled(self, target: Target, groups: Ints, level: Level, name: str) -> Floats:
-        family, outside = self.model.family, self._outside(name)
+        family, outside, rugged = self.model.family, self._outside(name), self._is_rugged
 
         def block(part: slice) -> Floats:
             these = groups[part]
@@ -190,7 +191,7 @@ class Limits:
                 modifier = PriorModifier(peak, self._free)
             aim = target.take(np.arange(part.start, part.stop))
             profiler = Profiler(
-                objective, peak, self._free, aim, modifier, bool(self._nears_edge[these].any())
+                objective, peak, self._free, aim, modifier, bool(rugged[these].any())
             )
             reach = np.full(len(these), 25.0 if isinstance(aim, Spread) else _REACH)
             reach /= scaling.span if isinstance(aim, TimeAt | Mean) else 1
