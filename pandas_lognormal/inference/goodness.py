@@ -29,7 +29,7 @@ def plot_correlation(sample: Sample, law: Law) -> Floats:
 
 @np.errstate(all="ignore")
 def anderson_darling(sample: Sample, law: Law) -> Floats:
-    """n times the integral of (observed - F)^2 / (F (1 - F)) dF, over the ages that were seen.
+    """The integral of (observed - F)^2 / (F (1 - F)) dF, times the units under observation.
 
     For complete data this is the usual A². With inspections it is a sum over the steps' ends.
     """
@@ -47,14 +47,24 @@ def anderson_darling(sample: Sample, law: Law) -> Floats:
     fitted = np.exp(-total)
     coarse = (steps.reliability - fitted) ** 2 * np.expm1(total - before) / -np.expm1(-total)
     each = np.where(steps.since < steps.age, coarse, exact)
-
-    level = np.minimum(segments.min(steps.reliability), 1)
-    end = hazard_to(
-        np.where(level > 0, sample.segments.max(sample.lower), np.inf), np.arange(groups)
+    # n times the share still watched. Without it, the few oldest units would decide everything.
+    watched = np.where(steps.previous > 0, steps.at_risk / steps.previous, 0)
+    total_to_last = segments.sum(
+        each * np.where(np.isnan(watched), segments.spread(sample.units()), watched)
     )
-    last = np.maximum(segments.max(total), 0)
-    tail = np.where(sample.inspected(), 0, _stretch(level, last, np.maximum(end, last)))
-    return sample.units() * (segments.sum(each) + tail)
+
+    # Beyond the last failure, each survivor brings the stretch for which it was itself watched.
+    rows = sample.segments
+    level, last = np.minimum(segments.min(steps.reliability), 1), np.maximum(segments.max(total), 0)
+    ends = [np.zeros(rows.rows) if sample.entry is None else sample.entry, sample.lower]
+    first, final = (np.maximum(hazard_to(age, rows.codes), rows.spread(last)) for age in ends)
+    beyond = rows.sum(sample.weights * ~sample.failed * _stretch(rows.spread(level), first, final))
+    to_infinity = sample.units() * _stretch(level, last, np.full(groups, np.inf))
+    complete = ~rows.any(~sample.failed & (sample.lower > 0))
+    tail = np.where(complete, to_infinity, np.where(level > 0, beyond / level, 0))
+    # It grows with the share that failed. Left in, that would make the p-values too large.
+    share_failed = sample.units(sample.failed) / sample.units()
+    return (total_to_last + np.where(sample.inspected(), 0, tail)) / share_failed
 
 
 def _stretch(reliability: Floats, first: Floats, last: Floats) -> Floats:

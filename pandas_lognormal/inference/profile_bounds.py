@@ -149,7 +149,7 @@ class Profiler:
             return maximise(held, start, len(start), most_steps=60)
         # Near b = 0 the surface is level in log b, and a climb that starts there never leaves.
         starts = [np.maximum(start[-1], np.log(peak_b) - 3)]
-        starts += [np.log(peak_b) + shift for shift in (0.5, -4)] if self.rugged else []
+        starts += [np.log(peak_b) + shift for shift in (0.5, -1, -2.5, -5)] if self.rugged else []
         best, *others = (maximise(held, np.vstack([start[:-1], s]), len(start), 40) for s in starts)
         for other in others:
             higher = (other.surface.value > best.surface.value) | np.isnan(best.surface.value)

@@ -151,7 +151,7 @@ class Fit(FitCurves):
 
         >>> fan_fit.goodness_of_fit().round(1)
            failures  ppcc  anderson_darling  p_value status
-        0        12   1.0               0.1      0.8     ok
+        0        12   1.0               0.2      0.9     ok
         """
         return checks.goodness_of_fit(self._fitted, samples, rng)
 
