@@ -37,7 +37,12 @@ def _examples(request):
     if request.node.path.suffix == ".py":  # a page of the manual imports what it uses
         fans = pln.datasets.load("fans")
         fan_fit = fans.lognorm.fit("hours", failed="failed")
-        request.node.dtest.globs.update(np=np, pd=pd, pln=pln, fans=fans, fan_fit=fan_fit)
+        motor_fit = pln.datasets.load("motor_insulation").lognorm.fit(
+            "hours", failed="failed", stress=pln.Arrhenius("celsius", "C")
+        )
+        request.node.dtest.globs.update(
+            np=np, pd=pd, pln=pln, fans=fans, fan_fit=fan_fit, motor_fit=motor_fit
+        )
     request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
     wide = pd.option_context("display.width", 200, "display.max_columns", 30)
     with wide, warnings.catch_warnings():

@@ -8,6 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+import pandas_lognormal as pln
+
 from timing import fleet, floor, heading, report, run, seconds
 
 PLAIN = {"time": "t", "failed": "failed", "by": "g"}
@@ -96,7 +98,24 @@ def compare():
     report("`compare`", lambda: data.lognorm.compare(**PLAIN), partial(floor, data), 25)
 
 
-SECTIONS = [fitting, shapes, large, small, log, bounds, compare]
+def stress():
+    rng, data = np.random.default_rng(0), fleet([1000] * 1000)
+    celsius, volts = rng.choice([60, 85, 110], len(data)), rng.choice([4, 6, 9], len(data))
+    data = data.assign(
+        celsius=celsius,
+        volts=volts,
+        t=data["t"] * np.exp(8000 / (celsius + 273.15) - 20) / volts**2,
+    )
+    both = [pln.Arrhenius("celsius", "C"), pln.InversePower("volts")]
+    report(
+        "1,000 groups of 1,000, two stresses",
+        lambda: fit(data, stress=both).params,
+        partial(floor, data),
+        40,
+    )
+
+
+SECTIONS = [fitting, shapes, large, small, log, bounds, compare, stress]
 
 if __name__ == "__main__":
     heading()

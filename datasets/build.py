@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simulation import END, simulate_fleet
+from simulation import END, simulate_coupons, simulate_fleet
 
 FOLDER = Path(__file__).parent
 
@@ -32,6 +32,11 @@ CATALOG = {
         "Lu and Meeker (1993), Technometrics 35, through `Fatigue` in R's nlme",
     ),
     "fans": ("70 diesel generator fans, 12 failed", "hours", survival("genfan")),
+    "fatigue_coupons": (
+        "Simulated: 50 fatigue coupons at 5 stress amplitudes, with run-outs at 3 million cycles",
+        "MPa; cycles",
+        "Simulated with a fixed seed by datasets/simulation.py; no real coupon was tested",
+    ),
     "fleet": (
         f"Simulated: 25 components on 640 haul trucks, observed until {END:%Y-%m-%d}",
         "operating hours",
@@ -62,6 +67,8 @@ CATALOG = {
     ),
 }
 
+SIMULATED = {"fatigue_coupons": simulate_coupons, "fleet": simulate_fleet}
+
 INTRODUCTION = """# Sample data
 
 `pandas_lognormal.datasets.load(name)` reads these, and `catalog()` lists them. Each Parquet file
@@ -76,7 +83,9 @@ holds its description, units and source in its metadata, as JSON under the key `
 def main():
     readme = INTRODUCTION
     for name, (description, units, source) in CATALOG.items():
-        frame = simulate_fleet() if name == "fleet" else pd.read_csv(FOLDER / f"sources/{name}.csv")
+        frame = (
+            SIMULATED[name]() if name in SIMULATED else pd.read_csv(FOLDER / f"sources/{name}.csv")
+        )
         entry = json.dumps({"description": description, "units": units, "source": source})
         table = pa.Table.from_pandas(frame, preserve_index=False)
         table = table.replace_schema_metadata({"dataset": entry})

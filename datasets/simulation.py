@@ -1,4 +1,4 @@
-"""A simulated fleet of haul trucks. Nothing here was measured on a real machine."""
+"""A simulated fleet of haul trucks, and a simulated fatigue test. Nothing here was measured."""
 
 import numpy as np
 import pandas as pd
@@ -57,6 +57,16 @@ def simulate_fleet(seed=7):
     columns = ["component", "hours", "failed", "truck", "site", "installed", "removed"]
     fleet = pd.concat(generations).sort_values(["truck", "component", "installed"])
     return fleet[[*columns, "failure_mode"]].reset_index(drop=True)
+
+
+def simulate_coupons(seed=7):
+    """Median life 100,000 cycles at 300 MPa, falling as stress to the power 9, with sigma 0.55."""
+    mpa = np.repeat([200, 220, 250, 290, 340], 10)
+    cycles = np.random.default_rng(seed).lognormal(np.log(1e5) - 9 * np.log(mpa / 300), 0.55)
+    run_out = 3_000_000
+    return pd.DataFrame(
+        {"mpa": mpa, "cycles": np.minimum(cycles, run_out).round(-2), "failed": cycles < run_out}
+    )
 
 
 def _run(parts, modes, rng):

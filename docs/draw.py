@@ -19,6 +19,20 @@ def plots():
     yield "reliability", fleet.plot.reliability(groups=parts)
     yield "hazard", fleet.plot.hazard(groups=parts)
 
+    heat = pln.Arrhenius("celsius", "C")
+    motors = pln.datasets.load("motor_insulation").lognorm.fit(
+        "hours", failed="failed", stress=heat
+    )
+    yield "arrhenius", motors.at({"celsius": 130}).plot.stress()
+    yield "levels", motors.at({"celsius": 130}).plot.probability()
+    coupons = pln.datasets.load("fatigue_coupons")
+    yield (
+        "s-n",
+        coupons.lognorm.fit(
+            "cycles", failed="failed", stress=pln.InversePower("mpa")
+        ).plot.stress(),
+    )
+
 
 if __name__ == "__main__":
     matplotlib.use("Agg")

@@ -7,15 +7,21 @@ from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.distributions.weibull import Exponential, Weibull
 from pandas_lognormal.exceptions import FitWarning, LifeDataError
 from pandas_lognormal.lifedata.files.table import read_table
-from pandas_lognormal.results.fit import Fit, read_fit
+from pandas_lognormal.lifedata.stress import Arrhenius, Eyring, InversePower, LogLinear
+from pandas_lognormal.results.fit import Fit
+from pandas_lognormal.results.reading import read_fit
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Arrhenius",
     "Exponential",
+    "Eyring",
     "Fit",
     "FitWarning",
+    "InversePower",
     "LifeDataError",
+    "LogLinear",
     "Lognormal",
     "Weibull",
     "datasets",

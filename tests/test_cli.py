@@ -122,3 +122,15 @@ def test_compare_and_plots(capsys):
     )
     assert main(["fit", "fans.csv", *FANS, "--plot", "fit.png", "--plot-kind", "hazard"]) == 0
     assert "Weibull" in Path("both.svg").read_text() and Path("fit.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_stresses_and_a_use_condition(capsys):
+    pln.datasets.load("motor_insulation").to_csv("motors.csv", index=False)
+    heat = ["--arrhenius", "celsius", "C", "--use", "celsius=130", "--save", "fit.parquet"]
+    (row,) = run_json(capsys, "fit", "motors.csv", *FANS, *heat)
+    scored = run_json(
+        capsys, "augment", "motors.csv", "--fit", "fit.parquet", "--use", "celsius=130"
+    )
+    expected = TABLES["motor_insulation"]["arrhenius_all_rows_at_130"]
+    assert (row["Ea"], row["b10"]) == pytest.approx((expected["coefficients"][1], expected["b10"]))
+    assert scored[0]["reliable_life"] == pytest.approx(expected["b10"])

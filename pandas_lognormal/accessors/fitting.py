@@ -28,7 +28,7 @@ def sort_options(options: dict[str, Any], *kinds: type) -> list[Any]:
 
 def fit_table(table: Table, roles: Roles, options: ModelOptions) -> tuple[Fitted, LifeData]:
     model = options.model()
-    data = read_lives(table, roles, model.known_threshold)
+    data = read_lives(table, roles, model.known_threshold, model.stress)
     estimates = model.estimate(data.sample, options.known_sigma(data.layout.groups))
     fitted = Fitted(model, data.layout, estimates, data.sample)
     fitted.warn_of_gaps()

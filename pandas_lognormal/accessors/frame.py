@@ -16,7 +16,7 @@ from pandas_lognormal.lifedata.lives import read_lives
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.results import checks
 from pandas_lognormal.results.augment import Request, augment
-from pandas_lognormal.results.fit import Fit
+from pandas_lognormal.results.stress_fit import as_fit
 
 
 @pd.api.extensions.register_dataframe_accessor("lognorm")
@@ -47,7 +47,8 @@ class FrameAccessor(RecordMethods):
         sigma: Any = None,
         shape: Any = None,
         shrink: bool = False,
-    ) -> Fit:
+        stress: Any = None,
+    ) -> Any:
         """Fit a life model to every group.
 
         A column is a label, a Series, an array, a callable of the frame or a `pd.col`
@@ -83,6 +84,8 @@ class FrameAccessor(RecordMethods):
             A lognormal's or a Weibull's spread: known, or one estimate for all the groups.
         shrink : bool
             Let each group borrow from the fleet, as far as its own data are thin.
+        stress : relationship or list of them
+            `Arrhenius`, `Eyring`, `InversePower` or `LogLinear`: mu depends on these columns.
 
         Returns
         -------
@@ -95,8 +98,8 @@ class FrameAccessor(RecordMethods):
         Lognormal(mu=10.1432, sigma=1.67959)
         """
         roles = Roles(time, failed, censored, lower, upper, entry, count, by, unit, errors)
-        model = ModelOptions(dist, ddof, threshold, sigma, shape, shrink, method)
-        return Fit(fit_table(self._frame, roles, model)[0])
+        model = ModelOptions(dist, ddof, threshold, sigma, shape, shrink, method, stress)
+        return as_fit(fit_table(self._frame, roles, model)[0])
 
     def augment(self, time: ColumnLike = None, **options: Any) -> pd.DataFrame:
         """Fit, then add each row's answers. Takes the arguments of `fit` and of `Fit.augment`.

@@ -13,6 +13,7 @@ from pandas_lognormal.arrays import Floats
 from pandas_lognormal.estimation.model import DISTRIBUTIONS, Model
 from pandas_lognormal.exceptions import check_choice, listed
 from pandas_lognormal.lifedata.groups import Groups
+from pandas_lognormal.lifedata.stress import as_relationships
 from pandas_lognormal.results.query import by_group
 
 _SPREAD_NAMES = {"lognormal": "sigma", "weibull": "shape", "exponential": None}
@@ -25,6 +26,10 @@ _CONFLICTS = {
     ('threshold="fit"', "ddof=1"): "the correction is for a known threshold",
     ('threshold="fit"', "a common spread"): "each group's threshold is searched on its own",
     ('threshold="fit"', "shrink=True"): "each group's threshold is searched on its own",
+    **{
+        ("stress=", other): "a stress model is fitted to each group alone, by maximum likelihood"
+        for other in ("a common spread", "shrink=True", 'threshold="fit"', "rank regression")
+    },
     **{
         ("rank regression", other): "it only draws a line through one group's points"
         for other in (
@@ -47,6 +52,7 @@ class ModelOptions:
     shape: Any = None
     shrink: bool = False
     method: str = "mle"
+    stress: Any = None
 
     def __post_init__(self) -> None:
         check_choice("dist", self.dist, DISTRIBUTIONS)
@@ -69,7 +75,13 @@ class ModelOptions:
     def model(self) -> Model:
         threshold = "fit" if self.threshold == "fit" else float(self.threshold)
         return Model(
-            self.dist, int(self.ddof), threshold, self._source(), bool(self.shrink), self.method
+            self.dist,
+            int(self.ddof),
+            threshold,
+            self._source(),
+            bool(self.shrink),
+            self.method,
+            as_relationships(self.stress),
         )
 
     def known_sigma(self, groups: Groups) -> Floats | None:
@@ -98,6 +110,7 @@ class ModelOptions:
         return {
             "ddof=1": bool(self.ddof),
             "shrink=True": self.shrink,
+            "stress=": bool(as_relationships(self.stress)),
             'threshold="fit"': self.threshold == "fit",
             "rank regression": self.method != "mle",
             "a known spread": self._given is not None and self._source() == "known",

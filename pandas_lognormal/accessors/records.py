@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_lognormal.lifedata.columns import ColumnLike
-from pandas_lognormal.lifedata.records import log, service
+from pandas_lognormal.lifedata.records import degradation, log, service
 from pandas_lognormal.lifedata.records import returns as warranty
 from pandas_lognormal.lifedata.records.clock import Clock
 
@@ -151,3 +151,44 @@ class RecordMethods:
         """
         chart = warranty.Chart(shipped, quantity, returned, returns, by, as_of, in_service)
         return warranty.lifetimes_from_returns(self._frame, chart, prefix)
+
+    def lifetimes_from_degradation(
+        self,
+        time: ColumnLike,
+        value: ColumnLike,
+        asset: Any,
+        *,
+        limit: ColumnLike,
+        path: str = "linear",
+        unit: str = "D",
+        prefix: str = "",
+    ) -> pd.DataFrame:
+        """A row for each asset, with the age at which its fitted path crosses `limit`.
+
+        `extrapolation` is that age over the asset's last time of measurement. A path that heads
+        away from the limit is a suspension at that time. Only the columns that are constant
+        within every asset are kept.
+
+        Parameters
+        ----------
+        time, value : column
+            Each measurement's age and reading, which may rise or fall.
+        asset : as in `groupby`
+        limit : number or column
+            The reading that counts as failure.
+        path : {"linear", "exponential", "power"}
+            A least-squares line in (time, value), (time, ln value) or (ln time, ln value).
+        unit : str, default "D"
+            What durations become.
+        prefix : str
+            Goes before each new name.
+
+        Examples
+        --------
+        >>> pads = pd.DataFrame({"pad": "A", "km": [0, 1000, 2000], "mm": [12, 11, 10]})
+        >>> pads.lognorm.lifetimes_from_degradation("km", "mm", "pad", limit=4)
+          pad     age  failed  extrapolation  points
+        0   A  8000.0    True            4.0       3
+        """
+        wear = degradation.Wear(time, value, asset, limit, path, unit)
+        return degradation.lifetimes_from_degradation(self._frame, wear, prefix)

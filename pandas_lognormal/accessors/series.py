@@ -89,6 +89,8 @@ class SeriesAccessor:
     def _fit(self, options: dict[str, Any]) -> tuple[Fitted, LifeData]:
         if "time" in options:
             raise TypeError("On a Series there is no time=: the Series itself is the time.")
+        if options.get("stress") is not None:
+            raise ValueError("stress= names other columns, so call .lognorm on the DataFrame.")
         return fit_table(
             self._ages, *sort_options({"time": self._ages, **options}, Roles, ModelOptions)
         )

@@ -38,7 +38,7 @@ def parser() -> argparse.ArgumentParser:
     compare = command("compare", "compare lognormal, Weibull and exponential for each group")
     for sub in (fit, compare):
         sub.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
-    kinds = ["probability", "reliability", "cdf", "pdf", "hazard", "lives"]
+    kinds = ["probability", "reliability", "cdf", "pdf", "hazard", "lives", "stress"]
     fit.add_argument("--plot-kind", choices=kinds, help="by default, probability")
     return top
 
@@ -77,6 +77,17 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add("--sigma", type=_number_or("common"), help="a lognormal's known sigma, or common")
     add("--shape", type=_number_or("common"), help="a Weibull's known shape, or common")
     add("--shrink", action="store_true", default=None, help="let groups borrow from the fleet")
+    for flag in ("--arrhenius", "--eyring"):
+        add(
+            flag,
+            nargs=2,
+            action="append",
+            metavar=("COLUMN", "UNIT"),
+            help="a temperature, in C, K or F",
+        )
+    for flag in ("--inverse-power", "--log-linear"):
+        add(flag, nargs=1, action="append", metavar="COLUMN", help="another stress")
+    add("--use", nargs="+", action="extend", metavar="COLUMN=VALUE", help="the stresses in use")
 
 
 def _number_or(word: str) -> Any:

@@ -13,8 +13,10 @@ import pandas as pd
 from pandas_lognormal.lifedata.columns import match_name
 from pandas_lognormal.lifedata.dates import look_like_dates, parse_dates
 from pandas_lognormal.lifedata.files.table import read_table
+from pandas_lognormal.lifedata.stress import RELATIONSHIPS
 from pandas_lognormal.lifedata.units import unit_name
 
+STRESSES = ["arrhenius", "eyring", "inverse_power", "log_linear"]
 _READING = ["sheet", "encoding", "sep", "header_row", "decimal", "dayfirst"]
 _LIVES = ["time", "failed", "censored", "lower", "upper", "entry", "count", "by"]
 _DATES = ["start", "end", "as_of", "observed_from"]
@@ -112,3 +114,27 @@ def resolve(frame: pd.DataFrame, word: Any, role: str, args: Namespace) -> Any:
         if pd.isna(number := pd.to_numeric(word, errors="coerce")):
             raise
         return float(number)
+
+
+def stresses(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
+    """`stress=`, if any relationship was named."""
+    named = [
+        kind(match_name(column, list(frame)), *(unit.upper() for unit in units))
+        for flag, kind in zip(STRESSES, RELATIONSHIPS.values(), strict=True)
+        for column, *units in getattr(args, flag) or []
+    ]
+    return {"stress": named} if named else {}
+
+
+def at_use(fit: Any, args: Namespace) -> Any:
+    """The fit at the condition given by --use, if there is one."""
+    if args.use is None:
+        return fit
+    if not fit._fitted.needs_condition:
+        raise ValueError("--use needs a stress, such as --arrhenius celsius C.")
+    columns, condition = [r.column for r in fit._fitted.model.stress], {}
+    for name, _, value in (item.rpartition("=") for item in args.use):
+        if not name or pd.isna(number := pd.to_numeric(value, errors="coerce")):
+            raise ValueError(f"--use takes COLUMN=NUMBER; got {' '.join(args.use)!r}.")
+        condition[match_name(name, columns)] = number
+    return fit.at(condition)

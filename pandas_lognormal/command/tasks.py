@@ -14,7 +14,8 @@ import pandas as pd
 from pandas_lognormal.command import figures, inputs, output
 from pandas_lognormal.command.inputs import given
 from pandas_lognormal.command.progress import Progress
-from pandas_lognormal.results.fit import Fit, read_fit
+from pandas_lognormal.results.fit import Fit
+from pandas_lognormal.results.reading import read_fit
 
 _MODEL = ["dist", "method", "ddof", "threshold", "sigma", "shape", "shrink"]
 
@@ -37,8 +38,11 @@ def run(args: Namespace, progress: Progress) -> None:
 
 
 def _fit(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) -> pd.DataFrame:
-    fit = frame.lognorm.fit(**data, **given(args, *_MODEL))
+    whole = frame.lognorm.fit(**data, **_model(frame, args))
+    fit = inputs.at_use(whole, args)
     summary = fit.summary()
+    if fit is not whole:  # the coefficients, then the lives in use
+        summary = whole.params.join(summary.drop(columns=whole.params.columns, errors="ignore"))
     if args.confidence is not None:
         bounds = fit.interval("quantile", 0.10, confidence=args.confidence)
         summary = summary.join(bounds.drop(columns="estimate").add_prefix("b10_"))
@@ -47,7 +51,7 @@ def _fit(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) ->
     else:
         inputs.refuse(args, ["plot_kind"], "without --plot")
     if args.save:
-        fit.to_parquet(args.save)
+        whole.to_parquet(args.save)
     return _with_keys(summary)
 
 
@@ -57,11 +61,16 @@ def _augment(
     request = given(args, "life", "confidence", "prefix")
     if args.mission is not None:
         request["mission"] = inputs.resolve(frame, args.mission, "mission", args)
-    if saved is None:
-        return frame.lognorm.augment(**data, **given(args, *_MODEL), **request)
-    if args.time is not None or "time" not in data:
+    if saved is None and args.use is None:
+        return frame.lognorm.augment(**data, **_model(frame, args), **request)
+    if saved is not None and (args.time is not None or "time" not in data):
         inputs.refuse(args, ["failed", "count"], "with a saved fit")
-    return saved.augment(frame, data.get("time"), **request)
+    fit = frame.lognorm.fit(**data, **_model(frame, args)) if saved is None else saved
+    return inputs.at_use(fit, args).augment(frame, data.get("time"), **request)
+
+
+def _model(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
+    return given(args, *_MODEL) | inputs.stresses(frame, args)
 
 
 def _compare(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) -> pd.DataFrame:
@@ -77,7 +86,7 @@ _TASKS: dict[str, Any] = {"fit": _fit, "augment": _augment, "compare": _compare}
 def _read(args: Namespace, saved: Fit | None) -> pd.DataFrame:
     keys, text_keys = [*(args.by or []), *(args.asset or [])], []
     if saved is not None:
-        unused = [*_MODEL, "by", "errors", "censored", "lower", "upper", "entry"]
+        unused = [*_MODEL, *inputs.STRESSES, "by", "errors", "censored", "lower", "upper", "entry"]
         inputs.refuse(args, unused, "with a saved fit")
         inputs.require_unit(args, saved.unit)
         groups = saved._fitted.layout.groups

@@ -26,7 +26,7 @@ class Estimates(NamedTuple):
     n: Floats
     failures: Floats
     status: Ints
-    #: (mu, sigma), before any `ddof` correction.
+    #: (mu, any stress slopes, sigma), before any `ddof` correction.
     parameters: Floats
     covariance: Floats
     threshold: Floats
@@ -42,12 +42,13 @@ class Estimates(NamedTuple):
     def blank(cls, sample: Sample, threshold: Floats) -> Estimates:
         """The counts, with every group that has failures `not_identified` until it is solved."""
         groups, failures = len(sample), sample.units(sample.failed)
+        size = 2 + (0 if sample.stress is None else len(sample.stress))
         return cls(
             sample.units(),
             failures,
             np.where(failures > 0, Status.not_identified, Status.no_failures),
-            np.full((2, groups), np.nan),
-            np.full((2, 2, groups), np.nan),
+            np.full((size, groups), np.nan),
+            np.full((size, size, groups), np.nan),
             threshold,
             np.full(groups, np.nan),
         )

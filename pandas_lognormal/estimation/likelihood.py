@@ -120,8 +120,13 @@ def _term(
     span, t = segments.spread(scaling.span), times[rows]
     y = np.log(t / segments.spread(scaling.centre)) / span
     width = None if ends is None else np.log1p((ends[rows] - t) / t) / span
+    features = y[None]
+    if sample.stress is not None:
+        features = np.vstack(
+            [sample.stress.take(rows, axis=1) / -segments.spread(scaling.reach), y]
+        )
     return Term(
-        kind, segments, y[None], None if sample.count is None else sample.count[rows], width
+        kind, segments, features, None if sample.count is None else sample.count[rows], width
     )
 
 

@@ -38,24 +38,24 @@ def fit_groups(
     likelihood = Likelihood.of(sample, family, extent.scaling(sigma)).condensed()
 
     if sigma is not None:
-        groups, part = _select(likelihood, extent.has_location())
+        groups, part = select(likelihood, extent.has_location())
         peak = maximise(part, start_given(part, sigma[groups]), free=1)
-        _record(estimates, groups, part, peak, free=1)
+        record(estimates, groups, part, peak, free=1)
         estimates.sigma[groups] = np.where(peak.converged, sigma[groups], np.nan)
         return estimates._replace(known_sigma=sigma)
 
     late = sample.enters_late()
-    groups, part = _select(
+    groups, part = select(
         likelihood, ~late & extent.has_spread() & ageing_shows(sample, likelihood)
     )
     if groups.size:
-        _record(estimates, groups, part, maximise(part, _close_start(part, estimates.take(groups))))
+        record(estimates, groups, part, maximise(part, _close_start(part, estimates.take(groups))))
     if late.any():
         # With late entry, inspections that meet at a single age can still show a spread.
         touching = (extent.last_working == extent.first_failed) & (likelihood.densities == 0)
-        groups, part = _select(likelihood, late & (extent.has_spread() | touching))
-        peak, exists = maximise_with_entry(part, _start(part, estimates.take(groups)))
-        _record(estimates, groups, part, peak)
+        groups, part = select(likelihood, late & (extent.has_spread() | touching))
+        peak, exists = maximise_with_entry(part, start_from_moments(part, estimates.take(groups)))
+        record(estimates, groups, part, peak)
         estimates.withdraw(groups[~exists], Status.not_identified)
     return estimates
 
@@ -66,7 +66,7 @@ def start_given(likelihood: Likelihood, sigma: Floats) -> Floats:
     return np.array([0 * b, b])
 
 
-def _start(likelihood: Likelihood, counts: Estimates) -> Floats:
+def start_from_moments(likelihood: Likelihood, counts: Estimates) -> Floats:
     """The moments of all times, moved later as far as the failures are few.
 
     For a complete lognormal group this is already the answer.
@@ -84,19 +84,19 @@ def _close_start(likelihood: Likelihood, counts: Estimates) -> Floats:
     survivors = sum(term.rows for term in likelihood.terms if term.kind == "survivor")
     others = sum(term.rows for term in likelihood.terms) - survivors
     if likelihood.family is not NORMAL or survivors < 10_000 + 10 * others:
-        return _start(likelihood, counts)
+        return start_from_moments(likelihood, counts)
     sketch = likelihood.sketch()
-    start = _start(sketch, counts)
+    start = start_from_moments(sketch, counts)
     closer = maximise(sketch, start, most_steps=3).theta
     return np.where(closer[-1] > 0, closer, start)
 
 
-def _select(likelihood: Likelihood, wanted: Mask) -> tuple[Ints, Likelihood]:
+def select(likelihood: Likelihood, wanted: Mask) -> tuple[Ints, Likelihood]:
     (groups,) = wanted.nonzero()
     return groups, likelihood if wanted.all() else likelihood.take(groups)
 
 
-def _record(
+def record(
     estimates: Estimates, groups: Ints, likelihood: Likelihood, peak: Peak, free: int | None = None
 ) -> None:
     covariance = np.zeros_like(peak.surface.information)

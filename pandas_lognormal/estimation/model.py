@@ -17,8 +17,10 @@ from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.mle import maximum_likelihood
 from pandas_lognormal.estimation.pooling import pool
 from pandas_lognormal.estimation.ranks import rank_regression
+from pandas_lognormal.estimation.regression import regress
 from pandas_lognormal.estimation.threshold import fit_threshold
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.stress import Relationship
 
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "lognormal": Lognormal,
@@ -37,6 +39,7 @@ class Model:
     spread: str = "own"
     shrink: bool = False
     method: str = "mle"
+    stress: tuple[Relationship, ...] = ()
 
     @property
     def distribution(self) -> type[Distribution]:
@@ -57,7 +60,9 @@ class Model:
         threshold = np.full(len(sample), float(self.threshold))
         if self.method != "mle":
             return rank_regression(sample, self.family, threshold, self.method, sigma is not None)
-        if self.spread == "common":
+        if self.stress:
+            estimates = regress(sample, self.family, self.stress, threshold, sigma)
+        elif self.spread == "common":
             estimates = fit_common_sigma(sample, self.family, threshold)
         else:
             estimates = maximum_likelihood(sample, self.family, threshold, sigma)

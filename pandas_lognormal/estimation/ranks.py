@@ -12,7 +12,7 @@ from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.likelihood import loglik_at
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.lifedata.segments import Moments, Segments
 
 
 class Points(NamedTuple):
@@ -21,22 +21,6 @@ class Points(NamedTuple):
     segments: Segments
     age: Floats
     share_failed: Floats
-
-
-class Moments(NamedTuple):
-    """Each group's means of x and y, and its sums of squares and products about them."""
-
-    x: Floats
-    y: Floats
-    xx: Floats
-    xy: Floats
-    yy: Floats
-
-    @classmethod
-    def of(cls, segments: Segments, x: Floats, y: Floats) -> Moments:
-        means = segments.sum(np.array([x, y])) / segments.sizes
-        dx, dy = np.array([x, y]) - segments.spread(means)
-        return cls(*means, *segments.sum(np.array([dx * dx, dx * dy, dy * dy])))
 
 
 def median_ranks(sample: Sample) -> Points:

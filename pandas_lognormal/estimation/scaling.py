@@ -1,4 +1,7 @@
-"""Between the parameters that users see and theta, the coordinates in which the solver works."""
+"""Between the parameters that users see and theta, the coordinates in which the solver works.
+
+The parameters are (mu, a slope for each stress, sigma), with mu taken where every x is 0.
+"""
 
 from __future__ import annotations
 
@@ -11,37 +14,54 @@ from pandas_lognormal.estimation.matrices import sandwich
 
 
 class Scaling(NamedTuple):
-    """Each group's standardised log time, y = ln(t / centre) / span."""
+    """Each group's standardised log time, y = ln(t / centre) / span, and stresses, x / reach."""
 
     centre: Floats
     span: Floats
+    reach: Floats | None = None
 
     @classmethod
-    def about(cls, mu: Floats, sigma: Floats) -> Scaling:
-        """The scaling in which these estimates are theta = (0, 1), short of overflow."""
-        return cls(np.exp(np.clip(mu, -300, 300)), sigma)
+    def about(cls, mu: Floats, sigma: Floats, reach: Floats | None = None) -> Scaling:
+        """The scaling in which these estimates have a = 0 and b = 1, short of overflow."""
+        return cls(np.exp(np.clip(mu, -300, 300)), sigma, reach)
 
     def standardise(self, t: Floats) -> Floats:
         return np.log(t / self.centre) / self.span
 
     def take(self, groups: Ints) -> Scaling:
-        return Scaling(*(part[..., groups] for part in self))
+        return Scaling._make(None if part is None else part[..., groups] for part in self)
 
     def theta(self, parameters: Floats) -> Floats:
-        mu, sigma = parameters
-        return np.array([(mu - np.log(self.centre)) / sigma, self.span / sigma])
+        theta = parameters * self._stretch()
+        theta[0] -= np.log(self.centre)
+        theta[-1] = self.span
+        return theta / parameters[-1]
 
     def parameters(self, theta: Floats) -> Floats:
-        """(mu, sigma) from theta."""
         sigma = self.span / theta[-1]
-        return np.array([np.log(self.centre) + theta[0] * sigma, sigma])
+        parameters = theta * sigma / self._stretch()
+        parameters[0] += np.log(self.centre)
+        parameters[-1] = sigma
+        return parameters
 
     def jacobian(self, theta: Floats) -> Floats:
-        """The derivatives of (mu, sigma) in theta."""
-        a, b = theta
-        sigma = self.span / b
-        return np.array([[sigma, -a * sigma / b], [0 * b, -sigma / b]])
+        """The derivatives of the parameters in theta."""
+        sigma = self.span / theta[-1]
+        jacobian = np.eye(len(theta))[..., None] * (sigma / self._stretch())
+        jacobian[:, -1] = -theta * sigma / (theta[-1] * self._stretch())
+        jacobian[-1, -1] = -sigma / theta[-1]
+        return jacobian
 
     def covariance(self, theta: Floats, covariance: Floats) -> Floats:
-        """The covariance of (mu, sigma) from that of theta."""
+        """The covariance of the parameters from that of theta."""
         return sandwich(self.jacobian(theta), covariance)
+
+    def theta_covariance(self, theta: Floats, covariance: Floats) -> Floats:
+        """The other way round."""
+        backwards = np.linalg.inv(np.moveaxis(self.jacobian(theta), -1, 0))
+        return sandwich(np.moveaxis(backwards, 0, -1), covariance)
+
+    def _stretch(self) -> Floats | float:
+        return (
+            1.0 if self.reach is None else np.pad(self.reach, [(1, 1), (0, 0)], constant_values=1)
+        )

@@ -2,7 +2,7 @@
 
 With y the standardised log time, z = b * y - a, where a = mu / sigma and b = 1 / sigma.
 z is linear in theta = (a, b), so each derivative in theta is one in z times the row's
-*features*, dz/dtheta = (-1, y).
+*features*, dz/dtheta = (-1, y). Each stress x adds an entry between the two, with the feature -x.
 """
 
 from __future__ import annotations

@@ -26,10 +26,11 @@ class Bounds:
     model: Model
     estimates: Estimates
     sample: Sample | None
+    use: Floats | None = None
 
     @cached_property
     def limits(self) -> Limits:
-        return Limits(self.model, self.estimates, self.sample)
+        return Limits(self.model, self.estimates, self.sample, self.use)
 
     def law(self, groups: Ints) -> Law:
         """The maximum-likelihood distributions, on which `ddof` has no effect."""
@@ -73,7 +74,7 @@ class Bounds:
             routes = [(solved, self._through_mu)]
         else:
             routes = [(solved, self._through_targets)]
-        if self.model.spread != "own" and method == "auto":
+        if self.model.spread != "own" and method == "auto" and not self.model.stress:
             unfailed = asked & (self.estimates.status[groups] == Status.no_failures)
             routes.append((unfailed & (quantity.with_mu != 0), self._without_failures))
         for chosen, route in routes:

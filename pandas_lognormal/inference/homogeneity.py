@@ -18,11 +18,14 @@ from pandas_lognormal.blocks import by_blocks
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.estimation.common import common_sigmas, given_sigma
 from pandas_lognormal.estimation.estimates import Estimates, Status
+from pandas_lognormal.estimation.existence import Extent
 from pandas_lognormal.estimation.mle import maximum_likelihood
 from pandas_lognormal.estimation.model import Model
+from pandas_lognormal.estimation.regression import regress
 from pandas_lognormal.inference.resampling import Plans
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.lifedata.stress import offset
 
 
 class Contrast(NamedTuple):
@@ -116,3 +119,30 @@ def calibrated(
     observed = np.maximum(seen.statistic[testable], 0)
     p[testable] = special.chdtrc(seen.freedom[testable] * mean / scale, observed / scale)
     return seen._replace(statistic=np.where(testable, np.maximum(seen.statistic, 0), np.nan)), p
+
+
+@dataclass(frozen=True)
+class OnTheCurve:
+    """The stress model, against a mu for each level with one sigma. The groups are levels."""
+
+    separate: Separate
+    #: The x of each of the original levels.
+    x: Floats
+
+    def __call__(self, sample: Sample, runs: Segments, levels: Ints) -> Contrast:
+        model, known = self.separate.model, self.separate.known_sigma
+        runs, groups = runs.where(Extent.of(sample).has_location())
+        used, x = sample.take(groups), self.x[:, levels[groups]]
+        sigma = (
+            common_sigmas(used, model.family, runs) if known is None else np.full(len(runs), known)
+        )
+        free = given_sigma(used, model.family, runs.spread(np.nan_to_num(sigma, nan=1.0)))
+        whole = replace(used, segments=used.segments.merged(runs), stress=used.segments.spread(x))
+        fit = regress(
+            whole, model.family, model.stress, np.zeros(len(runs)), None if known is None else sigma
+        )
+        b0, *slopes, spread = runs.spread(fit.parameters)
+        mu = b0 + (np.array(slopes) * x).sum(axis=0) + offset(model.stress, x)
+        statistic = 2 * (runs.sum(free.loglik) + 0 * sigma - fit.loglik)
+        null = placed(np.array([mu, spread]), groups, len(sample))
+        return Contrast(statistic, runs.sizes - 1.0 - len(x), runs.sizes, null)

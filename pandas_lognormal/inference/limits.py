@@ -15,11 +15,11 @@ from pandas_lognormal.blocks import BLOCK_ROWS, by_blocks
 from pandas_lognormal.distributions.families import NORMAL
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.likelihood import Likelihood
-from pandas_lognormal.estimation.matrices import sandwich
 from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.estimation.newton import Objective, maximise
 from pandas_lognormal.estimation.outside import FleetPrior, Informed, Outside
 from pandas_lognormal.estimation.profile import profile_at
+from pandas_lognormal.estimation.regression import seen_from, stress_reach
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.inference import exact
 from pandas_lognormal.inference.level import Level
@@ -35,7 +35,7 @@ from pandas_lognormal.lifedata.sample import Sample
 
 _PLAUSIBLE_FALL = 4.5  # in log-likelihood: three standard errors
 _FEW_LATE_FAILURES = 10
-_REACH = 1500.0  # on a log scale: further than this from the estimate, floats give 0 or infinity
+REACH = 1500.0  # on a log scale: further than this from the estimate, floats give 0 or infinity
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,24 @@ class Limits:
     model: Model
     estimates: Estimates
     data: Sample | None
+    #: For a stress fit, the condition at which the estimates take mu.
+    use: Floats | None = None
 
     @cached_property
     def sample(self) -> Sample:
         assert self.data is not None
-        return self.data.after(self.estimates.threshold)
+        sample = self.data.after(self.estimates.threshold)
+        return sample if self.use is None else seen_from(sample, self.model.stress, self.use)
 
     def scaling(self, groups: Ints) -> Scaling:
-        return Scaling.about(self.estimates.mu[groups], self.estimates.sigma[groups])
+        reach = None if self._reach is None else self._reach[:, groups]
+        return Scaling.about(self.estimates.mu[groups], self.estimates.sigma[groups], reach)
+
+    @cached_property
+    def _reach(self) -> Floats | None:
+        if self.use is None:
+            return None
+        return np.ones_like(self.use) if self.data is None else stress_reach(self.data)
 
     def on(self, target: Target, groups: Ints, level: Level, method: str) -> tuple[Floats, Any]:
         """The lower and upper bounds, infinite on a side not asked for, and each one's method."""
@@ -73,8 +83,7 @@ class Limits:
         """psi and its standard error."""
         scaling, estimates = self.scaling(groups), self.estimates.take(groups)
         theta = scaling.theta(estimates.parameters)
-        backwards = np.moveaxis(np.linalg.inv(np.moveaxis(scaling.jacobian(theta), -1, 0)), 0, -1)
-        return linearised(target, theta, sandwich(backwards, estimates.covariance))[:2]
+        return linearised(target, theta, scaling.theta_covariance(theta, estimates.covariance))[:2]
 
     def shared_sigma(self, adjust: bool) -> SharedSigma:
         if adjust not in self._shared:
@@ -110,7 +119,7 @@ class Limits:
         def block(part: slice) -> Mask:
             sample, scaling = self.sample.take(groups[part]), self.scaling(groups[part])
             peak = self._peak(Likelihood.of(sample, self.model.family, scaling), groups[part])
-            return EmpiricalModifier(sample, self.model.family, scaling, peak, self._free).applies
+            return EmpiricalModifier(sample, self.model.family, scaling, peak, self.free).applies
 
         wanted[groups] = by_blocks(block, self.sample.segments.sizes[groups])
         return wanted
@@ -142,15 +151,15 @@ class Limits:
         return near | (sample.enters_late() & (self.estimates.failures < _FEW_LATE_FAILURES))
 
     @property
-    def _free(self) -> int:
+    def free(self) -> int:
         return len(self.estimates.parameters) - (self.model.spread == "known")
 
     def _methods(self, target: Target, groups: Ints, method: str) -> Any:
         names = np.full(len(groups), method, dtype=object)
         if method != "auto":
             return names
-        if self.model.shrink:
-            names[:] = "posterior"
+        if self.model.shrink or self.model.stress:
+            names[:] = "posterior" if self.model.shrink else "lr"
             return names
         names[:] = "r*-prior"
         if self.model.spread != "common":
@@ -168,12 +177,12 @@ class Limits:
 
     def _wald(self, target: Target, groups: Ints, level: Level) -> Floats:
         psi, error = self.linearised(target, groups)
-        return _both(level, len(groups), lambda below: psi + special.ndtri(below) * error)
+        return both_sides(level, len(groups), lambda below: psi + special.ndtri(below) * error)
 
     def _exact(self, target: Target, groups: Ints, level: Level) -> Floats:
         r, k = (count[groups] for count in self.model.failures_and_locations(self.estimates))
         n, s = self.estimates.failures[groups], np.sqrt(r / (r - k))
-        return _both(level, len(groups), lambda p: exact.exact_bound(target, n, s, r - k, p))
+        return both_sides(level, len(groups), lambda p: exact.exact_bound(target, n, s, r - k, p))
 
     def _profiled(self, target: Target, groups: Ints, level: Level, name: str) -> Floats:
         family, outside, rugged = self.model.family, self._outside(name), self._is_rugged
@@ -186,22 +195,22 @@ class Limits:
             peak = self._peak(objective, these)
             modifier: Modifier | None = None
             if name == "r*-empirical":
-                modifier = EmpiricalModifier(sample, family, scaling, peak, self._free)
+                modifier = EmpiricalModifier(sample, family, scaling, peak, self.free)
             elif name != "lr":
-                modifier = PriorModifier(peak, self._free)
+                modifier = PriorModifier(peak, self.free)
             aim = target.take(np.arange(part.start, part.stop))
             profiler = Profiler(
-                objective, peak, self._free, aim, modifier, bool(rugged[these].any())
+                objective, peak, self.free, aim, modifier, bool(rugged[these].any())
             )
-            reach = np.full(len(these), 25.0 if isinstance(aim, Spread) else _REACH)
+            reach = np.full(len(these), 25.0 if isinstance(aim, Spread) else REACH)
             reach /= scaling.span if isinstance(aim, TimeAt | Mean) else 1
-            return _both(level, len(these), lambda below: profiler.bound(below, reach))
+            return both_sides(level, len(these), lambda below: profiler.bound(below, reach))
 
         return by_blocks(block, self.sample.segments.sizes[groups], BLOCK_ROWS // 2)
 
     def _peak(self, objective: Objective, groups: Ints) -> Any:
         theta = self.scaling(groups).theta(self.estimates.parameters[:, groups])
-        peak = maximise(objective, theta, self._free)
+        peak = maximise(objective, theta, self.free)
         return peak._replace(surface=objective(peak.theta))
 
     def _outside(self, name: str) -> Outside | None:
@@ -210,6 +219,6 @@ class Limits:
         return self.shared_sigma(adjust=name != "lr") if self.model.spread == "common" else None
 
 
-def _both(level: Level, size: int, bound: Callable[[float], Floats]) -> Floats:
+def both_sides(level: Level, size: int, bound: Callable[[float], Floats]) -> Floats:
     ends = zip(level.below, (-np.inf, np.inf), strict=True)
     return np.array([np.full(size, end) if below is None else bound(below) for below, end in ends])

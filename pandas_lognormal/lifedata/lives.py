@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.segments import Segments
 from pandas_lognormal.lifedata.status import Outcomes, read_status
+from pandas_lognormal.lifedata.stress import Relationship, read_stresses
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
 
 _TIMES = ("time", "lower", "upper", "entry")
@@ -42,7 +44,9 @@ class LifeData:
     columns: dict[str, Column]
 
 
-def read_lives(table: Table, roles: Roles, threshold: float = 0) -> LifeData:
+def read_lives(
+    table: Table, roles: Roles, threshold: float = 0, stress: Sequence[Relationship] = ()
+) -> LifeData:
     """Check the rows, warn once about those left out, and sort the rest by group."""
     roles = roles.completed(table)
     columns = _find_columns(table, roles)
@@ -54,6 +58,8 @@ def read_lives(table: Table, roles: Roles, threshold: float = 0) -> LifeData:
     rows = _Rows(columns, unit, Screen(table.index, roles.errors))
     names = [repr(key.name) for key in groups.keys if key.name is not None]
     rows.screen.missing(codes < 0, " or ".join(names) or "the key")
+    if stress:
+        rows.stress = read_stresses(table, stress, rows.screen)
     rows.check(threshold)
     rows.screen.report()
     layout = Layout(groups, unit, sources, roles.errors)
@@ -106,6 +112,7 @@ class _Rows:
         self.entry = times.get("entry")
         self.count = to_numbers(columns["count"]) if "count" in columns else None
         self.outcomes: Outcomes | None = None
+        self.stress: Floats | None = None
 
         if self.inspected:
             unknown = np.isnan(self.lower) & (np.isnan(self.upper) | (self.upper == np.inf))
@@ -165,7 +172,10 @@ class _Rows:
             None if values is None or (values == default).all() else values[rows][order]
             for values, default in ((self.entry, 0), (self.count, 1))
         )
-        return Sample(Segments(halves.sizes[::2] + halves.sizes[1::2]), lower, upper, entry, count)
+        stress = None if self.stress is None else self.stress[:, rows].take(order, axis=1)
+        return Sample(
+            Segments(halves.sizes[::2] + halves.sizes[1::2]), lower, upper, entry, count, stress
+        )
 
     def _refuse(self, role: str, rows: Any, fault: str, remedy: str) -> None:
         self.screen.impossible(rows, self.titles[role], fault, remedy)

@@ -26,6 +26,8 @@ class Sample:
     upper: Floats
     entry: Floats | None = None
     count: Floats | None = None
+    #: The transformed stresses, shaped (relationships, rows).
+    stress: Floats | None = None
 
     def __len__(self) -> int:
         """The number of groups."""
@@ -85,6 +87,16 @@ class Sample:
         return [
             (name, value) for name, value in vars(self).items() if isinstance(value, np.ndarray)
         ]
+
+    def by_level(self) -> tuple[Sample, Segments, Floats]:
+        """A group for each stress level of each group; the runs of those; and each level's x."""
+        assert self.stress is not None
+        order = self.segments.order(*self.stress)
+        keys = np.vstack([self.segments.codes, self.stress[:, order]])
+        (starts,) = np.nonzero((np.diff(keys, axis=1, prepend=-1) != 0).any(axis=0))
+        levels = self.rearranged(Segments(np.diff(starts, append=len(order))), order)
+        runs = Segments.counting(self.segments.codes[starts], len(self))
+        return replace(levels, stress=None), runs, keys[1:, starts]
 
     def after(self, threshold: Floats) -> Sample:
         """The same lives, counted from each group's threshold."""

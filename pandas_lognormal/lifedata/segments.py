@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -104,3 +104,19 @@ class Segments:
         result = np.full((*by_row.shape[:-1], len(self)), empty)
         result[..., self._filled] = operation.reduceat(by_row, self.starts[self._filled], axis=-1)
         return result
+
+
+class Moments(NamedTuple):
+    """Each group's means of x and y, and its sums of squares and products about them."""
+
+    x: Floats
+    y: Floats
+    xx: Floats
+    xy: Floats
+    yy: Floats
+
+    @classmethod
+    def of(cls, segments: Segments, x: Floats, y: Floats) -> Moments:
+        means = segments.sum(np.array([x, y])) / segments.sizes
+        dx, dy = np.array([x, y]) - segments.spread(means)
+        return cls(*means, *segments.sum(np.array([dx * dx, dx * dy, dy * dy])))

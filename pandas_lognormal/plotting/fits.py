@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pandas_lognormal.inference.nonparametric import estimate_steps
-from pandas_lognormal.plotting import canvas, paper, ranking
+from pandas_lognormal.plotting import canvas, paper, ranking, stress
 from pandas_lognormal.plotting.curves import NAMES, Curves
 from pandas_lognormal.plotting.selection import Selection
 from pandas_lognormal.results.fitted import Fitted
@@ -33,24 +33,62 @@ class FitPlots:
         """The data, the fitted line and its pointwise band, on the distribution's own paper.
 
         With `panels`, each group has its own axes, and `ax` and the result are arrays of them.
+        A stress fit shows each level, and `fit.at(...)` adds the use condition with its band.
 
         >>> ax = fan_fit.plot.probability()
         """
-        selection, law = Selection.of(self._fitted, groups), self._fitted.law
-        traces, notes = paper.traces(selection, confidence)
-        title = f"{self._fitted.model.dist.capitalize()} probability plot"
-        names = paper.age_name(selection, law), NAMES["cdf"]
+        fitted = self._fitted
+        # A stress fit's colours go to its levels, so one pair of axes holds one group.
+        most = 1 if fitted.model.stress and not panels else canvas.MOST_GROUPS
+        selection = Selection.of(fitted, groups, most)
+        title = f"{fitted.model.dist.capitalize()} probability plot"
+        if fitted.model.stress:
+            sheets = [stress.level_traces(fitted, group, confidence) for group in selection.shown]
+            panels |= len(sheets) > 1
+        else:
+            traces, notes = paper.traces(fitted, selection.shown, selection.labels, confidence)
+            sheets = [([trace], notes) for trace in traces] if panels else [(traces, notes)]
+        names, notes = (paper.age_name(selection), NAMES["cdf"]), [*sheets[0][1], selection.note]
         if not panels:
-            ax = canvas.axes(ax)
-            canvas.legend(ax, paper.draw(ax, law.family, traces), selection.key_names)
-            canvas.describe(ax, title, *names, [*notes, selection.note])
+            ax, heading = (
+                canvas.axes(ax),
+                selection.labels[0] if fitted.model.stress else selection.key_names,
+            )
+            canvas.legend(ax, paper.draw(ax, fitted.model.family, sheets[0][0]), heading)
+            canvas.describe(ax, title, *names, notes)
             return ax
-        grid = _panels(len(traces), ax, "; ".join(filter(None, [title, *notes, selection.note])))
-        for k, (panel, trace) in enumerate(zip(grid, traces, strict=True)):
-            paper.draw(canvas.axes(panel), law.family, [trace], first=k)
-            canvas.describe(panel, trace.label, *names, [] if ax is None or k else [selection.note])
+        grid = _panels(
+            len(sheets), ax, "; ".join(filter(None, [title, *notes])), bool(fitted.model.stress)
+        )
+        for k, (panel, (traces, _)) in enumerate(zip(grid, sheets, strict=True)):
+            first = 0 if fitted.model.stress else k
+            entries = paper.draw(canvas.axes(panel), fitted.model.family, traces, first)
+            canvas.legend(panel, entries if fitted.model.stress else [])
+            canvas.describe(
+                panel, selection.labels[k], *names, [] if ax is None or k else [selection.note]
+            )
             panel.tick_params(labelsize=8)
         return grid
+
+    def stress(
+        self,
+        column: Any = None,
+        *,
+        ax: Any = None,
+        groups: Any = None,
+        life_axis: str | None = None,
+    ) -> Any:
+        """Life against stress on the relationship's own axes: failures, run-outs and percentiles.
+
+        An inverse power is drawn as an S-N chart, with life along the bottom; `life_axis` ("x" or
+        "y") overrides that. On `fit.at(...)`, the use condition is marked and holds any stresses
+        other than `column`.
+
+        >>> ax = motor_fit.at({"celsius": 130}).plot.stress()
+        """
+        if not self._fitted.model.stress:
+            raise ValueError("plot.stress needs a fit made with stress=.")
+        return stress.life_against_stress(Selection.of(self._fitted, groups), column, life_axis, ax)
 
     def reliability(self, *, ax: Any = None, groups: Any = None) -> Any:
         """The fitted reliability, over the Kaplan-Meier or Turnbull steps.
@@ -97,11 +135,12 @@ class FitPlots:
 
     def _curve(self, kind: str, ax: Any, groups: Any) -> Any:
         fitted = self._fitted
-        selection, ax = Selection.of(fitted, groups), canvas.axes(ax)
+        selection = Selection.of(fitted, groups)
         seen = np.nan_to_num(fitted.oldest[1, selection.shown], nan=np.inf)
         curves = Curves(fitted.law.take(selection.shown), selection.labels, seen, selection.unit)
+        ax = canvas.axes(ax)
         entries = curves.draw(ax, kind)
-        if kind in ("reliability", "cdf") and fitted.sample is not None:
+        if kind in ("reliability", "cdf") and fitted.sample is not None and not fitted.model.stress:
             entries.append(_steps(ax, selection, rising=kind == "cdf"))
         canvas.legend(ax, entries, selection.key_names)
         title = f"{NAMES[kind]}, {fitted.model.dist} fit".replace("weibull", "Weibull")
@@ -128,14 +167,14 @@ def _steps(ax: Any, selection: Selection, rising: bool) -> tuple[Any, str]:
     return ax.plot([], [], color="0.3", linewidth=0.8)[0], name
 
 
-def _panels(count: int, given: Any, title: str) -> Any:
+def _panels(count: int, given: Any, title: str, wide: bool) -> Any:
     if given is not None:
         if np.size(given) < count:
             raise ValueError(f"panels=True needs {count} axes in ax=; got {np.size(given)}.")
         return np.ravel(given)[:count]
-    columns = 2 if count == 4 else min(count, 3)
+    columns = 2 if count == 4 else min(count, 2 if wide else 3)
     rows = -(-count // columns)
-    size = (max(4 * columns, 7), 3.1 * rows + 0.4)
+    size = (max((6.5 if wide else 4) * columns, 7), 3.1 * rows + 0.4)
     figure = canvas.pyplot().figure(figsize=size, layout="constrained")
     figure.suptitle(title, fontsize=10, wrap=True)
     return np.array([figure.add_subplot(rows, columns, k + 1) for k in range(count)])

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats
+from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.families import Family
-from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.inference.nonparametric import plotting_points
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any
+from pandas_lognormal.results.fitted import Fitted
 
 # In order of preference: a tick that would crowd an earlier one is left out.
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, *10.0 ** -np.arange(4, 13), 0.9999]
@@ -30,14 +30,22 @@ class Trace(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def traces(selection: Selection, confidence: float | None) -> tuple[list[Trace], list[str]]:
-    """Each selected group's points, line and band, and the notes that go with them."""
-    fitted, shown = selection.fitted, selection.shown
+def traces(
+    fitted: Fitted,
+    shown: Ints,
+    labels: list[str],
+    confidence: float | None,
+    span: list[float] | None = None,
+) -> tuple[list[Trace], list[str]]:
+    """These groups' points, lines and bands, and the notes that go with them.
+
+    A use condition has no points of its own; its line covers the shares in `span`.
+    """
     law, notes = fitted.law.take(shown), []
     clouds = [(np.empty(0), np.empty(0))] * len(shown)
     if fitted.sample is None:
         notes.append("no points, as this fit holds no data")
-    else:
+    elif span is None:
         segments, ages, shares = plotting_points(fitted.sample.take(shown).after(law.threshold))
         pairs = zip(*(np.split(part, segments.ends[:-1]) for part in (ages, shares)), strict=True)
         clouds = [(a[k], s[k]) for a, s in pairs for k in [canvas.thinned(law.family.quantile(s))]]
@@ -47,11 +55,18 @@ def traces(selection: Selection, confidence: float | None) -> tuple[list[Trace],
     every = np.concatenate([shares for _, shares in clouds])
     reach = law.family.quantile(np.array([every.min(initial=0.02), every.max(initial=0.5)]))
     z = np.linspace(reach[0] - 0.4, reach[1] + 0.3 + 0.8 * (not every.size), 25)
+    if span is not None:
+        z = np.linspace(
+            law.family.quantile(np.min(span)), law.family.quantile(np.max(span)), len(z)
+        )
     lines = np.exp(law.mu[:, None] + law.sigma[:, None] * z)
-    at = (lines + law.threshold[:, None]).ravel()
-    band, note = bounds_if_any(fitted, "cdf", shown.repeat(len(z)), at, confidence)
+    band, note = bounds_if_any(
+        fitted, "quantile", shown.repeat(len(z)), np.tile(law.family.cdf(z), len(shown)), confidence
+    )
+    if band is not None:
+        band = band - law.threshold.repeat(len(z))
     bands = [None] * len(shown) if band is None else np.split(band, len(shown), axis=1)
-    parts = zip(selection.labels, clouds, lines, bands, strict=True)
+    parts = zip(labels, clouds, lines, bands, strict=True)
     drawn = [
         Trace(label, *cloud, line, law.family.cdf(z), band) for label, cloud, line, band in parts
     ]
@@ -66,8 +81,8 @@ def draw(ax: Any, family: Family, drawn: list[Trace], first: int = 0) -> list[tu
         (line,) = ax.plot(trace.line_ages, trace.line_shares, color=colour, linewidth=1.4)
         (points,) = ax.plot(trace.ages, trace.shares, **canvas.dots(k))
         if trace.band is not None:
-            band = np.clip(trace.band, 1e-15, 1 - 1e-15)
-            ax.fill_between(trace.line_ages, *band, color=colour, alpha=0.14, linewidth=0)
+            band = np.clip(trace.band, trace.line_ages / 1e6, trace.line_ages * 1e6)
+            ax.fill_betweenx(trace.line_shares, *band, color=colour, alpha=0.14, linewidth=0)
         entries.append(((line, points) if trace.ages.size else line, trace.label))
     ages = np.concatenate([np.r_[trace.ages, trace.line_ages] for trace in drawn])
     shares = np.concatenate([trace.line_shares for trace in drawn])
@@ -81,7 +96,7 @@ def _rule(ax: Any, family: Family, ages: Floats, low: float, high: float) -> Non
         return family.quantile(np.clip(share, 1e-15, 1 - 1e-15))
 
     ax.set_xscale("log")
-    ax.set_xlim(ages.min() / 1.1, ages.max() * 1.1)
+    ax.set_xlim(ages.min() / 1.3, ages.max() * 1.3)
     canvas.number_ticks(ax.xaxis)
     ax.set_yscale("function", functions=(height, np.errstate(all="ignore")(family.cdf)))
     ticks: list[float] = []
@@ -96,5 +111,6 @@ def _rule(ax: Any, family: Family, ages: Floats, low: float, high: float) -> Non
     canvas.percent_ticks(ax.yaxis)
 
 
-def age_name(selection: Selection, law: Law) -> str:
-    return selection.axis_name("Age beyond the threshold" if np.nansum(law.threshold) else "Age")
+def age_name(selection: Selection) -> str:
+    shifted = np.nansum(selection.fitted.estimates.threshold)
+    return selection.axis_name("Age beyond the threshold" if shifted else "Age")

@@ -22,13 +22,13 @@ class Selection:
     note: str
 
     @classmethod
-    def of(cls, fitted: Fitted, groups: Any) -> Selection:
+    def of(cls, fitted: Fitted, groups: Any, most: int = canvas.MOST_GROUPS) -> Selection:
         """The groups asked for, or else the few with the most failures."""
         estimates = fitted.estimates
         solved = ~np.isnan(estimates.mu)
         if groups is None:
             ranked = np.argsort(-estimates.failures, kind="stable")
-            shown = np.sort(ranked[solved[ranked]][: canvas.MOST_GROUPS])
+            shown = np.sort(ranked[solved[ranked]][:most])
             which, unsolved = (
                 " (those with the most failures)" * bool(solved.sum() > len(shown)),
                 ~solved,

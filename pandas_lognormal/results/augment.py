@@ -16,6 +16,7 @@ from pandas_lognormal.inference.band import reliability_band
 from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
+from pandas_lognormal.results.conditions import at_rows_own_stress
 from pandas_lognormal.results.fitted import Fitted, status_names
 
 
@@ -44,6 +45,8 @@ def augment(
     fitted: Fitted, frame: pd.DataFrame, codes: Ints, ages: Floats, request: Request
 ) -> pd.DataFrame:
     """Add the columns, given each row's group (-1 if unknown) and age."""
+    if fitted.needs_condition:
+        fitted, codes = at_rows_own_stress(fitted, frame, codes, request.confidence is not None)
     law = padded_law(fitted)
     with np.errstate(all="ignore"):
         life = law.quantile(np.array(1 - request.life))

@@ -10,11 +10,16 @@ import pandas as pd
 from scipy import special
 
 from pandas_lognormal.arrays import Ints
-from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.estimation.model import DISTRIBUTIONS, Model
 from pandas_lognormal.inference import goodness
-from pandas_lognormal.inference.homogeneity import Contrast, Separate, calibrated
+from pandas_lognormal.inference.homogeneity import (
+    Contrast,
+    Hypothesis,
+    OnTheCurve,
+    Separate,
+    calibrated,
+)
 from pandas_lognormal.inference.level import Level
 from pandas_lognormal.inference.nonparametric import estimate_steps
 from pandas_lognormal.inference.resampling import Plans
@@ -22,7 +27,7 @@ from pandas_lognormal.lifedata.groups import Groups
 from pandas_lognormal.lifedata.lives import LifeData
 from pandas_lognormal.lifedata.segments import Segments
 from pandas_lognormal.results.fitted import Fitted, status_names, warn_of_gaps
-from pandas_lognormal.results.tables import whole
+from pandas_lognormal.results.tables import under, whole
 
 
 @np.errstate(all="ignore")
@@ -58,7 +63,7 @@ def compare(data: LifeData) -> pd.DataFrame:
     }
     warn_of_gaps(status.max(axis=1), groups)
     flat = {name: values.ravel() for name, values in columns.items()}
-    index = _under(groups, pd.Index(list(DISTRIBUTIONS), name="dist"))
+    index = under(groups, pd.Index(list(DISTRIBUTIONS), name="dist"))
     return pd.DataFrame({**flat, "status": status_names(status.ravel())}, index=index)
 
 
@@ -95,6 +100,11 @@ def kaplan_meier(data: LifeData, level: Level) -> pd.DataFrame:
 def goodness_of_fit(fitted: Fitted, samples: int, rng: Any) -> pd.DataFrame:
     model, estimates = fitted.model, fitted.estimates
     _check_samples(samples)
+    if model.stress:
+        raise ValueError(
+            "A stress fit is checked with test_groups() and plot.probability(). "
+            "For goodness_of_fit, fit each level on its own, with by=."
+        )
     if model.shrink or model.spread == "common":
         raise ValueError(
             "goodness_of_fit checks each group against its own data. "
@@ -135,14 +145,21 @@ def test_groups(fitted: Fitted, samples: int, rng: Any) -> pd.DataFrame:
     sample = fitted.rows("test_groups")
     sample = sample.after(np.full(len(sample), model.threshold))
     separate = Separate(model, None if known is None or not len(known) else known[0])
-    runs, generator = Segments(np.array([len(sample)])), np.random.default_rng(rng)
-    if len(separate.own(sample, runs)[2]) < 2:
-        raise ValueError("test_groups needs at least two groups with estimates; fit with by=.")
-    tests = {"same_spread": separate.same_spread} if known is None else {}
-    tests["same_distribution"] = separate.same_distribution
-    law = model.distribution._law_type
+    tests: dict[str, Hypothesis] = {"same_spread": separate.same_spread} if known is None else {}
+    if model.stress:
+        sample, runs, x = sample.by_level()
+        tests["relationship"] = OnTheCurve(separate, x)
+    else:
+        runs = Segments(np.array([len(sample)]))
+        if len(separate.own(sample, runs)[2]) < 2:
+            raise ValueError("test_groups needs at least two groups with estimates; fit with by=.")
+        tests["same_distribution"] = separate.same_distribution
+    law, generator = model.distribution._law_type, np.random.default_rng(rng)
     results = [calibrated(test, sample, runs, law, samples, generator) for test in tests.values()]
-    return _tests_table(results, runs.sizes, pd.Index(list(tests), name="test"))
+    names = pd.Index(list(tests), name="test")
+    return _tests_table(
+        results, runs.sizes, under(fitted.layout.groups, names) if model.stress else names
+    )
 
 
 def _tests_table(results: list[tuple[Contrast, Any]], sizes: Ints, index: pd.Index) -> pd.DataFrame:
@@ -160,10 +177,6 @@ def _tests_table(results: list[tuple[Contrast, Any]], sizes: Ints, index: pd.Ind
 def _check_samples(samples: int) -> None:
     if not isinstance(samples, Integral) or samples < 19:
         raise ValueError(f"samples must be a whole number, at least 19; got {samples!r}.")
-
-
-def _under(groups: Groups, inner: pd.Index) -> pd.Index:
-    return nested(groups.index, inner) if groups.keys else inner
 
 
 def _beside(groups: Groups, codes: Ints, inner: pd.Index) -> pd.Index:

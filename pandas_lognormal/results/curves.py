@@ -230,7 +230,9 @@ class FitCurves:
 
     def _parameter(self, name: str) -> Values:
         fitted = self._fitted
-        parameters = {**fitted.parameters(), "threshold": fitted.law.threshold}
+        parameters = {**fitted.parameters(), "threshold": fitted.estimates.threshold}
+        if name not in parameters and fitted.needs_condition:
+            raise AttributeError(f"{name} depends on stress here, so ask fit.at({{...}}).{name}.")
         if name not in parameters:
             raise AttributeError(
                 f"A fit with dist={fitted.model.dist!r} has no {name}; "

@@ -161,6 +161,9 @@ class Fit(FitCurves):
         The chi-square is rescaled to `samples` simulated fleets, since with small groups the
         plain one rejects far too often. Groups with no estimate are `left_out`.
 
+        A stress fit is tested against its levels instead: is the spread constant, and does the
+        relationship hold?
+
         >>> fluid = pln.datasets.load("insulating_fluid")
         >>> fluid.lognorm.fit("minutes", by="kilovolts").test_groups()["p_value"] < 0.05
         test
@@ -172,7 +175,7 @@ class Fit(FitCurves):
 
     @property
     def plot(self) -> FitPlots:
-        """Plots: `probability`, `reliability`, `cdf`, `pdf`, `hazard` and `lives`.
+        """Plots: `probability`, `reliability`, `cdf`, `pdf`, `hazard`, `lives` and `stress`.
 
         >>> fan_fit.plot.probability().get_xscale()
         'log'
@@ -222,13 +225,3 @@ class Fit(FitCurves):
 
     def _repr_html_(self) -> str:
         return tables.as_html(self._fitted)
-
-
-def read_fit(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.to_parquet` saved.
-
-    >>> fan_fit.to_parquet("fans.parquet")
-    >>> round(pln.read_fit("fans.parquet").reliable_life(0.90))
-    2954
-    """
-    return Fit(storage.read(path))

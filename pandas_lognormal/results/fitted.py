@@ -29,6 +29,12 @@ class Fitted:
     sample: Sample | None
     #: `oldest`, as it was saved with a fit that has no rows.
     saved_oldest: Floats | None = None
+    #: For a stress fit taken to a condition: each group's x there, which is where its mu applies.
+    use: Floats | None = None
+
+    @property
+    def needs_condition(self) -> bool:
+        return bool(self.model.stress) and self.use is None
 
     @property
     def index(self) -> pd.Index:
@@ -42,6 +48,15 @@ class Fitted:
     @cached_property
     def law(self) -> Law:
         """Each group's distribution."""
+        if self.needs_condition:
+            example = ", ".join(f"{r.column!r}: ..." for r in self.model.stress)
+            raise ValueError(
+                f"Life depends on stress here, so say at which: fit.at({{{example}}})."
+            )
+        return self.law_at_origin
+
+    @cached_property
+    def law_at_origin(self) -> Law:
         estimates = self.estimates
         sigma = estimates.sigma * self.model.inflation(estimates)
         return self.model.distribution._law_type(estimates.mu, sigma, estimates.threshold)
@@ -49,7 +64,7 @@ class Fitted:
     @cached_property
     def oldest(self) -> Floats:
         """Each group's greatest age among survivors, and among all its units."""
-        if (sample := self.sample) is None:
+        if (sample := self.sample) is None or self.model.stress:  # other stresses, other ages
             unknown = np.full((2, len(self.estimates.n)), np.nan)
             return unknown if self.saved_oldest is None else self.saved_oldest
         failed = sample.failed
@@ -63,16 +78,23 @@ class Fitted:
 
     @cached_property
     def bounds(self) -> Bounds:
-        return Bounds(self.model, self.estimates, self.sample)
+        return Bounds(self.model, self.estimates, self.sample, self.use)
 
     def parameters(self) -> dict[str, Floats]:
         """Each group's parameters, under the distribution's own names."""
-        named = self.model.distribution._named(self.law.mu, self.law.sigma)
-        return {**named, "threshold": self.law.threshold} if self.model.threshold else named
+        law = self.law_at_origin
+        named = self.model.distribution._named(law.mu, law.sigma)
+        if self.needs_condition:
+            named = {name: values for name, values in named.items() if name in ("sigma", "shape")}
+        return {**named, "threshold": law.threshold} if self.model.threshold else named
 
     def warn_of_gaps(self) -> None:
         advice = ""
-        if self.model.spread == "own" and (self.estimates.status == Status.no_failures).any():
+        if (
+            self.model.spread == "own"
+            and not self.model.stress
+            and (self.estimates.status == Status.no_failures).any()
+        ):
             name = "shape" if self.model.dist == "weibull" else "sigma"
             advice = f" Given {name}=, fit.interval has a lower bound on life without a failure."
         warn_of_gaps(self.estimates.status, self.layout.groups, advice)

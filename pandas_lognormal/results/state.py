@@ -6,7 +6,6 @@ raise VERSION and migrate here.
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.periods import Periods
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.lifedata.stress import RELATIONSHIPS
 from pandas_lognormal.results.fitted import Fitted, status_names
 
 VERSION = 1
@@ -41,7 +41,8 @@ def to_state(fitted: Fitted) -> dict[str, Any]:
     layout, sample = fitted.layout, fitted.sample
     settings = {
         "version": VERSION,
-        "model": {name: _plain(value) for name, value in asdict(fitted.model).items()},
+        "model": {n: _plain(value) for n, value in vars(fitted.model).items() if n != "stress"},
+        "stress": [[type(r).__name__, *map(_plain, vars(r).values())] for r in fitted.model.stress],
         "unit": layout.unit,
         "errors": layout.errors,
         "sources": {role: _plain(source) for role, source in layout.sources.items()},
@@ -76,15 +77,17 @@ def from_state(state: dict[str, Any]) -> Fitted:
     layout = Layout(Groups(keys, index), settings["unit"], sources, settings["errors"])
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None
-    return Fitted(
-        Model(**settings["model"]), layout, _estimates(columns), sample, _stacked(columns, _OLDEST)
-    )
+    stress = tuple(RELATIONSHIPS[kind](*_label(rest)) for kind, *rest in settings.get("stress", []))
+    model, oldest = Model(**settings["model"], stress=stress), _stacked(columns, _OLDEST)
+    use = _stacked(columns, [f"use_{k}" for k in range(len(stress) or 1)])
+    return Fitted(model, layout, _estimates(columns), sample, oldest, use)
 
 
 def _columns(fitted: Fitted) -> dict[str, Any]:
     estimates = fitted.estimates
     size = len(estimates.parameters)
     optional = {n: v for n in _OPTIONAL if (v := getattr(estimates, n)) is not None}
+    optional |= {f"use_{k}": x for k, x in enumerate(() if fitted.use is None else fitted.use)}
     optional |= dict(zip(_OLDEST, fitted.oldest, strict=True))
     if estimates.prior is not None:
         optional |= dict(zip(_PRIOR, estimates.prior, strict=True))

@@ -9,22 +9,34 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.arrays import Floats
+from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.exceptions import counted
+from pandas_lognormal.lifedata.groups import Groups
+from pandas_lognormal.lifedata.stress import term_names
 from pandas_lognormal.lifedata.units import unit_name
 from pandas_lognormal.results.fitted import Fitted, status_names
 
 
 @np.errstate(all="ignore")
 def params(fitted: Fitted) -> pd.DataFrame:
-    estimates, law = fitted.estimates, fitted.law
-    inflation = fitted.model.inflation(estimates)
-    mu_se, sigma_se = (np.sqrt(estimates.covariance[k, k]) * inflation for k in (0, -1))
+    estimates, law, own = fitted.estimates, fitted.law_at_origin, fitted.parameters()
+    errors = _standard_errors(fitted)
+    own_errors = fitted.model.distribution._standard_errors(
+        law.mu, law.sigma, errors[0], errors[-1]
+    )
+    if estimates.threshold_se is not None:
+        own_errors["threshold_se"] = estimates.threshold_se
+    if fitted.needs_condition:
+        # The inverse power's n would clash with the number of units.
+        terms = ["exponent" if name == "n" else name for name in term_names(fitted.model.stress)]
+        own_errors = {f"{name}_se": own_errors[f"{name}_se"] for name in own if name != "threshold"}
+        own_errors = dict(zip((f"{name}_se" for name in terms), errors, strict=False)) | own_errors
+        own = dict(zip(terms, estimates.parameters, strict=False)) | own
     columns = {
         "n": whole(estimates.n),
         "failures": whole(estimates.failures),
-        **fitted.parameters(),
-        **fitted.model.distribution._standard_errors(law.mu, law.sigma, mu_se, sigma_se),
-        **({} if estimates.threshold_se is None else {"threshold_se": estimates.threshold_se}),
+        **own,
+        **own_errors,
         "loglik": estimates.loglik,
         "status": status_names(estimates.status),
     }
@@ -35,6 +47,8 @@ def params(fitted: Fitted) -> pd.DataFrame:
 
 @np.errstate(all="ignore")
 def summary(fitted: Fitted) -> pd.DataFrame:
+    if fitted.needs_condition:
+        return params(fitted)
     law = fitted.law
     is_flat = (law.sigma == 1) & (fitted.model.dist != "lognormal")
     return params(fitted).assign(
@@ -44,6 +58,22 @@ def summary(fitted: Fitted) -> pd.DataFrame:
         hazard_peak=law.hazard_peak(),
         past_peak=(fitted.oldest[0] > law.hazard_peak()) & ~is_flat,
     )
+
+
+def coefficients(fitted: Fitted) -> pd.DataFrame:
+    index = under(fitted.layout.groups, pd.Index(term_names(fitted.model.stress), name="term"))
+    columns = {"estimate": fitted.estimates.parameters, "se": _standard_errors(fitted)}
+    return pd.DataFrame({name: rows[:-1].T.ravel() for name, rows in columns.items()}, index=index)
+
+
+def under(groups: Groups, inner: pd.Index) -> pd.Index:
+    """These labels under each group, if there are groups."""
+    return nested(groups.index, inner) if groups.keys else inner
+
+
+def _standard_errors(fitted: Fitted) -> Floats:
+    variances = np.einsum("iig->ig", fitted.estimates.covariance)
+    return np.sqrt(variances) * fitted.model.inflation(fitted.estimates)
 
 
 def whole(counts: Floats) -> Any:
@@ -58,8 +88,17 @@ def headline(fitted: Fitted) -> str:
     return (
         f"{fitted.model.dist.capitalize()} fit: {counted(estimates.n.sum(), 'unit')}{groups}, "
         f"{counted(estimates.failures.sum(), 'failure')}"
+        + "".join(f"; {_stress_title(fitted, k)}" for k in range(len(fitted.model.stress)))
         + (f"; times in {unit_name(unit)}" if unit else "")
     )
+
+
+def _stress_title(fitted: Fitted, k: int) -> str:
+    relationship = fitted.model.stress[k]
+    if fitted.use is None:
+        return f"{type(relationship).__name__} in {relationship.column}"
+    values = np.unique(relationship._stress(fitted.use[k]).round(9))
+    return f"at {relationship.column} " + (f"{values[0]:g}" if len(values) == 1 else "by group")
 
 
 def readable(number: float) -> str:

@@ -87,3 +87,17 @@ def test_a_bare_distribution_has_the_same_curves(kind):
     life = pln.Weibull(pd.Series({"a": 0.7, "b": 3}), 100)
     x, y = getattr(life.plot, kind)(groups="b").lines[0].get_data()
     assert y == approx(getattr(pln.Weibull(3, 100), kind)(x))
+
+
+@pytest.mark.parametrize(
+    "stress", [pln.Arrhenius("celsius", "C"), pln.InversePower("celsius"), pln.LogLinear("celsius")]
+)
+def test_life_is_straight_on_the_relationships_own_axes(stress):
+    fit = pln.datasets.load("motor_insulation").lognorm.fit("hours", failed="failed", stress=stress)
+    ax = fit.at({"celsius": 130}).plot.stress()
+    assert "run-out" in texts(ax)
+    x, y = ax.transData.transform(ax.lines[1].get_xydata()).T
+    assert np.corrcoef(x, y)[0, 1] == approx(-1, abs=1e-9)
+    assert [len(line.get_xdata()) for line in ax.lines[3:5]] == [17, 23]
+    labels = texts(fit.at({"celsius": 130}).plot.probability())
+    assert all(name in labels for name in ["celsius 150", "celsius 220", "use: celsius 130"])

@@ -1,0 +1,179 @@
+"""Life-stress relationships. Each turns a column into an x on which mu depends linearly."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats
+from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.lifedata.columns import Table, find, is_label
+from pandas_lognormal.lifedata.numbers import to_numbers
+from pandas_lognormal.lifedata.screening import Screen
+
+BOLTZMANN = 8.617333262e-5  # eV per kelvin
+
+# Each unit's absolute zero, and its degrees to the kelvin.
+_TEMPERATURES = {"C": (-273.15, 1.0), "K": (0.0, 1.0), "F": (-459.67, 1.8)}
+
+
+@dataclass(frozen=True)
+class Relationship(ABC):
+    column: Hashable
+
+    #: The coefficient's name.
+    _symbol: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        if not is_label(self.column):
+            raise TypeError(
+                "A stress is named by its column's label. Assign it to the frame first."
+            )
+
+    @abstractmethod
+    def _x(self, stress: Floats) -> Floats:
+        """NaN or infinite for an impossible stress."""
+
+    @abstractmethod
+    def _stress(self, x: Floats) -> Floats: ...
+
+    def _offset(self, x: Floats) -> Floats:
+        """The part of mu that has no coefficient."""
+        return np.zeros_like(x)
+
+    @property
+    def _rule(self) -> str:
+        return "finite"
+
+
+@dataclass(frozen=True)
+class Arrhenius(Relationship):
+    """Life against temperature: mu = b0 + Ea / kT, with Ea in eV.
+
+    `unit` is "C", "K" or "F". It has no default, since a wrong one gives a plausible wrong answer.
+
+    >>> motors = pln.datasets.load("motor_insulation")
+    >>> fit = motors.lognorm.fit("hours", failed="failed", stress=pln.Arrhenius("celsius", "C"))
+    >>> fit.coefficients["estimate"].round(3).to_dict()
+    {'b0': -13.858, 'Ea': 0.855}
+    """
+
+    unit: str
+    _symbol = "Ea"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("The temperature's unit", self.unit, _TEMPERATURES)
+
+    def _x(self, stress: Floats) -> Floats:
+        zero, degrees = _TEMPERATURES[self.unit]
+        possible = (stress > zero) & (stress < np.inf)
+        return degrees / (BOLTZMANN * np.where(possible, stress - zero, np.nan))
+
+    def _stress(self, x: Floats) -> Floats:
+        zero, degrees = _TEMPERATURES[self.unit]
+        return zero + degrees / (BOLTZMANN * x)
+
+    @property
+    def _rule(self) -> str:
+        return f"finite and above absolute zero ({_TEMPERATURES[self.unit][0]:g} {self.unit})"
+
+
+@dataclass(frozen=True)
+class Eyring(Arrhenius):
+    """Life against temperature: mu = b0 - ln T + Ea / kT, with T in kelvin and Ea in eV.
+
+    >>> pln.Eyring("celsius", "C")
+    Eyring(column='celsius', unit='C')
+    """
+
+    def _offset(self, x: Floats) -> Floats:
+        return np.log(BOLTZMANN * x)
+
+
+@dataclass(frozen=True)
+class InversePower(Relationship):
+    """Life against voltage, load or stress: mu = b0 - n ln S.
+
+    >>> fluid = pln.datasets.load("insulating_fluid")
+    >>> fit = fluid.lognorm.fit("minutes", stress=pln.InversePower("kilovolts"))
+    >>> fit.coefficients["estimate"].round(2).to_dict()
+    {'b0': 59.69, 'n': 16.46}
+    """
+
+    _symbol = "n"
+
+    def _x(self, stress: Floats) -> Floats:
+        return -np.log(np.where(stress > 0, stress, np.nan))
+
+    def _stress(self, x: Floats) -> Floats:
+        return np.exp(-x)
+
+    @property
+    def _rule(self) -> str:
+        return "positive and finite"
+
+
+@dataclass(frozen=True)
+class LogLinear(Relationship):
+    """Life against any other number, such as humidity: mu = b0 + slope * S.
+
+    >>> pln.LogLinear("humidity")
+    LogLinear(column='humidity')
+    """
+
+    _symbol = "slope"
+
+    def _x(self, stress: Floats) -> Floats:
+        return stress
+
+    def _stress(self, x: Floats) -> Floats:
+        return x
+
+
+RELATIONSHIPS = {kind.__name__: kind for kind in (Arrhenius, Eyring, InversePower, LogLinear)}
+
+
+def as_relationships(stress: Any) -> tuple[Relationship, ...]:
+    given = (
+        () if stress is None else tuple(stress) if isinstance(stress, list | tuple) else (stress,)
+    )
+    if (stress is not None and not given) or not all(isinstance(r, Relationship) for r in given):
+        raise TypeError(
+            'stress= takes a relationship such as Arrhenius("celsius", "C") or '
+            f'InversePower("volts"), or a list of them; got {stress!r}.'
+        )
+    return given
+
+
+def term_names(stress: Sequence[Relationship]) -> list[str]:
+    """b0, then each coefficient's symbol, with its column if two would be alike."""
+    symbols = [r._symbol for r in stress]
+    names = [
+        s if symbols.count(s) == 1 else f"{s}_{r.column}"
+        for s, r in zip(symbols, stress, strict=True)
+    ]
+    return ["b0", *(n if names.count(n) == 1 else f"{n}_{k}" for k, n in enumerate(names, 1))]
+
+
+def offset(stress: Sequence[Relationship], x: Floats) -> Floats:
+    return np.sum([r._offset(row) for r, row in zip(stress, x, strict=True)], axis=0)
+
+
+def read_stresses(table: Table, stress: Sequence[Relationship], screen: Screen) -> Floats:
+    """Each row's x for each relationship; NaN where it is missing, or impossible and dropped."""
+    rows = []
+    for relationship in stress:
+        column = find(table, relationship.column, "stress")
+        values = to_numbers(column)
+        x = relationship._x(values)
+        screen.missing(np.isnan(values), column.title)
+        remedy = f"For {type(relationship).__name__} it must be {relationship._rule}"
+        wrong = ~np.isfinite(x) & ~np.isnan(values)
+        screen.impossible(wrong, column.title, "impossible value{s}", remedy)
+        rows.append(np.where(wrong, np.nan, x))
+    return np.array(rows)

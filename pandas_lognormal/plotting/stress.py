@@ -1,0 +1,178 @@
+"""Plots of a stress fit: life against stress, and each level on probability paper."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats
+from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.stress import Arrhenius, InversePower, Relationship, offset
+from pandas_lognormal.plotting import canvas, paper
+from pandas_lognormal.plotting.selection import Selection
+from pandas_lognormal.results.conditions import at_condition
+from pandas_lognormal.results.fitted import Fitted
+
+_PERCENTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
+
+
+def level_traces(
+    fitted: Fitted, group: int, confidence: float | None
+) -> tuple[list[paper.Trace], list[str]]:
+    """One group's tested levels with their points, and its use condition with a band."""
+    drawn: list[paper.Trace] = []
+    stress, notes = fitted.model.stress, []
+    if fitted.sample is not None:
+        sample, _, x = fitted.sample.take(np.array([group])).by_level()
+        levels = np.sort(
+            np.argsort(-sample.units(sample.failed), kind="stable")[: canvas.MOST_GROUPS]
+        )
+        if len(levels) < len(sample):
+            notes.append(f"{len(levels)} of {len(sample):,} levels, those with the most failures")
+        tested = replace(_at(fitted, group, x[:, levels]), sample=sample.take(levels))
+        labels = [_name(stress, x[:, level]) for level in levels]
+        drawn, more = paper.traces(tested, np.arange(len(levels)), labels, None)
+        notes += more
+    if fitted.use is not None:
+        label = f"use: {_name(stress, fitted.use[:, group])}"
+        span = [share for trace in drawn for share in trace.line_shares[[0, -1]]]
+        use, more = paper.traces(fitted, np.array([group]), [label], confidence, span or None)
+        drawn, notes = drawn + use, more + notes
+    if not drawn:
+        raise ValueError("This fit holds no data to plot. Plot fit.at({...}) instead.")
+    return drawn, notes
+
+
+@np.errstate(all="ignore")
+def life_against_stress(selection: Selection, column: Any, life_axis: str | None, ax: Any) -> Any:
+    fitted, stress = selection.fitted, selection.fitted.model.stress
+    columns = [relationship.column for relationship in stress]
+    check_choice("column", columns[0] if column is None else column, columns)
+    check_choice("life_axis", life_axis, [None, "x", "y"])
+    if len(set(columns)) > 1 and fitted.use is None:
+        raise ValueError(
+            "With several stresses, say where to hold the others: fit.at({...}).plot.stress()."
+        )
+    column = columns[0] if column is None else column
+    along = np.array([name == column for name in columns])
+    shown = stress[columns.index(column)]
+    sideways = life_axis == "x" or (life_axis is None and isinstance(shown, InversePower))
+    ax, sample = canvas.axes(ax), fitted.rows("A life-stress plot").take(selection.shown)
+    assert sample.stress is not None
+
+    def plot(level: Floats, life: Floats, **style: Any) -> Any:
+        return ax.plot(*((life, level) if sideways else (level, life)), **style)[0]
+
+    tested = sample.stress[along][0]
+    reach = np.r_[tested, [] if fitted.use is None else fitted.use[along][0][selection.shown]]
+    margin = 0.06 * np.ptp(reach)
+    levels = shown._stress(np.linspace(reach.min() - margin, reach.max() + margin, 60))
+    entries = []
+    for k, (group, label) in enumerate(zip(selection.shown, selection.labels, strict=True)):
+        colour, rows = canvas.colour(k), sample.take(np.array([k]))
+        law = _at(fitted, group, _held(fitted, group, along, levels)).law
+        lines = [law.quantile(np.array(share)) for share in _PERCENTILES]
+        for life, style in zip(lines, _PERCENTILES.values(), strict=True):
+            plot(levels, life, color=colour, linestyle=style, linewidth=1.3)
+        fill = ax.fill_betweenx if sideways else ax.fill_between
+        entries.append(
+            (fill(levels, lines[0], lines[-1], color=colour, alpha=0.12, linewidth=0), label)
+        )
+        level, life, failed = _points(fitted, group, rows, along, shown)
+        plot(level[failed], life[failed], **canvas.dots(k) | {"marker": "o", "markersize": 4})
+        run_out = {
+            "marker": ">" if sideways else "^",
+            "markerfacecolor": "white",
+            "zorder": 3,
+            "markersize": 6,
+        }
+        plot(level[~failed], life[~failed], **canvas.dots(k) | run_out)
+
+    grey = {"color": "0.3", "linestyle": "none"}
+    entries = [entry for entry in entries if entry[1]]
+    entries += [
+        (ax.plot([], [], color="0.3", linestyle=s)[0], f"{p:.0%} failed")
+        for p, s in _PERCENTILES.items()
+    ]
+    entries.append((ax.plot([], [], marker="o", markersize=4, **grey)[0], "failure"))
+    if not sample.failed.all():
+        entries.append((ax.plot([], [], **grey, **run_out)[0], "run-out"))
+    if fitted.use is not None:
+        for use in np.unique(shown._stress(fitted.use[along][0][selection.shown])):
+            line = (ax.axhline if sideways else ax.axvline)(use, color="0.2", linewidth=0.8)
+        entries.append((line, "use"))
+    canvas.legend(ax, entries, selection.key_names)
+    _rule(ax, shown, levels, sideways)
+    unit = (
+        f" ({'' if shown.unit == 'K' else '°'}{shown.unit})" if isinstance(shown, Arrhenius) else ""
+    )
+    names = [canvas.plain(column) + unit, selection.axis_name("Life")][:: -1 if sideways else 1]
+    notes = [
+        f"{fitted.model.dist.capitalize()}, {' and '.join(type(r).__name__ for r in stress)}",
+        "lives moved to the use values of the other stresses" * (not along.all()),
+        "inspected failures at the inspection that found them" * bool(sample.inspected().any()),
+        selection.note,
+    ]
+    canvas.describe(ax, "Life against stress", names[0], names[1], notes)
+    return ax
+
+
+def _at(fitted: Fitted, group: int, x: Floats) -> Fitted:
+    """One group's model at each of these conditions."""
+    copies = replace(
+        fitted, estimates=fitted.estimates.take(np.full(x.shape[1], group)), sample=None
+    )
+    use = None if fitted.use is None else fitted.use[:, np.full(x.shape[1], group)]
+    return at_condition(replace(copies, use=use), x)
+
+
+def _held(fitted: Fitted, group: int, along: Floats, levels: Floats) -> Floats:
+    """Conditions at these levels of the plotted stress, and the use values of the others."""
+    x = np.array([relationship._x(levels) for relationship in fitted.model.stress])
+    return x if fitted.use is None else np.where(along[:, None], x, fitted.use[:, [group]])
+
+
+def _points(
+    fitted: Fitted, group: int, rows: Sample, along: Floats, shown: Relationship
+) -> tuple[Floats, Floats, Floats]:
+    """A sample of one group's rows: their stress, their life, and whether they failed."""
+    assert rows.stress is not None
+    stress, (seen,) = fitted.model.stress, np.nonzero(rows.failed | (rows.lower > 0))
+    seen = seen[:: 1 + len(seen) // (5 * canvas.MOST_POINTS)]
+    x, failed, start = rows.stress[:, seen], rows.failed[seen], fitted.estimates.threshold[group]
+    level = shown._stress(x[along][0])
+    held = _held(fitted, group, along, level)
+    rise = (
+        fitted.estimates.parameters[1:-1, group] @ (held - x)
+        + offset(stress, held)
+        - offset(stress, x)
+    )
+    life = np.where(failed, rows.upper[seen], rows.lower[seen])
+    return level, np.where(life > start, start + (life - start) * np.exp(rise), life), failed
+
+
+def _rule(ax: Any, shown: Relationship, levels: Floats, sideways: bool) -> None:
+    stress, life = ("y", "x") if sideways else ("x", "y")
+    ax.set(**{f"{life}scale": "log"})
+    if isinstance(shown, Arrhenius):  # straight in 1/T, with hotter to the right
+
+        @np.errstate(all="ignore")
+        def back(position: Floats) -> Floats:
+            return shown._stress(-position)
+
+        getattr(ax, f"set_{stress}scale")("function", functions=(lambda t: -shown._x(t), back))
+    elif isinstance(shown, InversePower):
+        ax.set(**{f"{stress}scale": "log"})
+    ax.set(**{f"{stress}lim": (levels.min(), levels.max())})
+    canvas.number_ticks(ax.xaxis)
+    canvas.number_ticks(ax.yaxis)
+
+
+def _name(stress: tuple[Relationship, ...], x: Floats) -> str:
+    values = {r.column: r._stress(level) for r, level in zip(stress, x, strict=True)}
+    return canvas.plain(
+        ", ".join(f"{name} {round(float(value), 9):.6g}" for name, value in values.items())
+    )
