@@ -84,7 +84,17 @@ def checks():
     )
 
 
-SECTIONS = [single_groups, common_sigma, pooling, checks]
+def forecasts():
+    print("| Units | Failures seen | Fleets | 90 % interval held | 95 % stock sufficed |")
+    print("| --- " * 5 + "|")
+    for n, seen in [(300, None), (125, 5), (50, 2), (25, 1)]:
+        table = plans.forecasts(4000 if seen is None else 8000, n)
+        table = table if seen is None else table[table["seen"] == seen]
+        held, covered = table[["held", "covered"]].mean()
+        print(f"| {n} | {seen or 'about 12'} | {len(table):,} | {held:.1%} | {covered:.1%} |")
+
+
+SECTIONS = [single_groups, common_sigma, pooling, checks, forecasts]
 
 if __name__ == "__main__":
     timing.run(SECTIONS)

@@ -49,10 +49,7 @@ def shapes():
 def large():
     data = fleet([100] * 100_000)
     report("10 million rows", lambda: fit(data).params, partial(floor, data), 8, repeats=3)
-    tracemalloc.start()
-    fit(data)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = peak_bytes(lambda: fit(data))
     print(f"| Their extra memory at peak | {peak / len(data):.0f} bytes a row | | | 100 |")
 
 
@@ -115,7 +112,29 @@ def stress():
     )
 
 
-SECTIONS = [fitting, shapes, large, small, log, bounds, compare, stress]
+def forecast():
+    data = fleet()
+    fitted = fit(data)
+    report(
+        "`forecast`, with intervals",
+        lambda: fitted.forecast(data, 500),
+        partial(floor, data),
+        200,
+        3,
+    )
+    peak = peak_bytes(lambda: fitted.forecast(data, 500))
+    print(f"| Its extra memory at peak | {peak / len(data):.0f} bytes a row | | | |")
+
+
+def peak_bytes(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+SECTIONS = [fitting, shapes, large, small, log, bounds, compare, stress, forecast]
 
 if __name__ == "__main__":
     heading()

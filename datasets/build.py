@@ -39,7 +39,7 @@ CATALOG = {
     ),
     "fleet": (
         f"Simulated: 25 components on 640 haul trucks, observed until {END:%Y-%m-%d}",
-        "operating hours",
+        "operating hours; repair hours",
         "Simulated with a fixed seed by datasets/simulation.py; no real machine was measured",
     ),
     "heaters": ("4 heater elements, all failed", "days", "Accendo Reliability's worked example"),

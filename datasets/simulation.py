@@ -56,7 +56,13 @@ def simulate_fleet(seed=7):
             parts = parts[parts["failed"]].assign(installed=lambda failed: failed["removed"])
     columns = ["component", "hours", "failed", "truck", "site", "installed", "removed"]
     fleet = pd.concat(generations).sort_values(["truck", "component", "installed"])
-    return fleet[[*columns, "failure_mode"]].reset_index(drop=True)
+    fleet = fleet[[*columns, "failure_mode"]].reset_index(drop=True)
+    # Repairs take a median of 1 to 12 hours by component, and are booked to the half hour.
+    medians = dict(
+        zip(COMPONENTS, rng.permutation(np.geomspace(1, 12, len(COMPONENTS))), strict=True)
+    )
+    repairs = rng.lognormal(np.log(fleet["component"].map(medians)), 0.8)
+    return fleet.assign(repair_hours=pd.Series(np.rint(2 * repairs) / 2).where(fleet["failed"]))
 
 
 def simulate_coupons(seed=7):

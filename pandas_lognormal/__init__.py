@@ -3,11 +3,13 @@
 from pandas_lognormal import datasets
 from pandas_lognormal.accessors import frame as _frame  # noqa: F401
 from pandas_lognormal.accessors import series as _series  # noqa: F401
+from pandas_lognormal.decisions.systems import k_out_of_n, parallel, series
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.distributions.weibull import Exponential, Weibull
 from pandas_lognormal.exceptions import FitWarning, LifeDataError
 from pandas_lognormal.lifedata.files.table import read_table
 from pandas_lognormal.lifedata.stress import Arrhenius, Eyring, InversePower, LogLinear
+from pandas_lognormal.results.availability import availability
 from pandas_lognormal.results.fit import Fit
 from pandas_lognormal.results.reading import read_fit
 
@@ -24,7 +26,11 @@ __all__ = [
     "LogLinear",
     "Lognormal",
     "Weibull",
+    "availability",
     "datasets",
+    "k_out_of_n",
+    "parallel",
     "read_fit",
     "read_table",
+    "series",
 ]

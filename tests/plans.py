@@ -127,3 +127,20 @@ def pooled(groups, seed):
     truth = np.exp(mu + sigma * stats.norm.ppf(0.1))
     hits = (bounds["lower"] <= truth) & (truth <= bounds["upper"])
     return np.array([np.log(bounds["estimate"] / truth), hits])
+
+
+def forecasts(samples, n=300, seed=0):
+    """Standard lognormal lives at ages from 0.01 to 0.30, forecast 0.25 ahead, and what came."""
+    rng = np.random.default_rng(seed)
+    g = np.repeat(np.arange(samples), n)
+    life, age = rng.lognormal(size=len(g)), rng.uniform(0.01, 0.30, len(g))
+    frame = pd.DataFrame({"g": g, "age": np.minimum(life, age), "failed": life <= age})
+    fit = frame.lognorm.fit(by="g")
+    came = np.bincount(g, (life > age) & (life <= age + 0.25))
+    demand, clock = came.copy(), np.where(life > age, life - age, np.inf)
+    while (clock := clock + rng.lognormal(size=len(g))).min() <= 0.25:
+        demand += np.bincount(g, clock <= 0.25)
+    table = fit.forecast(frame, 0.25).join(fit.spares(frame, 0.25)["stock"])
+    held = (table["lower"] <= came) & (came <= table["upper"])
+    table = table.assign(seen=fit.params["failures"], held=held, covered=demand <= table["stock"])
+    return table[table["status"] == "ok"]

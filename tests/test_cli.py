@@ -134,3 +134,26 @@ def test_stresses_and_a_use_condition(capsys):
     expected = TABLES["motor_insulation"]["arrhenius_all_rows_at_130"]
     assert (row["Ea"], row["b10"]) == pytest.approx((expected["coefficients"][1], expected["b10"]))
     assert scored[0]["reliable_life"] == pytest.approx(expected["b10"])
+
+
+def test_forecast_from_the_file_or_from_a_saved_fit(capsys):
+    fans = pln.datasets.load("fans")
+    rate = TABLES["fans"]["exponential"]["rate"]
+    model = [*FANS, "--dist", "exponential"]
+    assert main(["fit", "fans.csv", *model, "--save", "fit.parquet", "--out", "s.txt"]) == 0
+    asked = [
+        "forecast",
+        "fans.csv",
+        "--horizon",
+        "1000",
+        "2000",
+        "--renewal",
+        "--service-level",
+        "0.9",
+    ]
+    rows = run_json(capsys, *asked, *model)
+    assert rows == run_json(capsys, *asked, "--fit", "fit.parquet")
+    running = (~fans["failed"]).sum()
+    assert [row["expected"] for row in rows] == pytest.approx(
+        [running * rate * h for h in (1000, 2000)], 1e-4
+    )

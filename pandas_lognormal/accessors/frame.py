@@ -47,6 +47,7 @@ class FrameAccessor(RecordMethods):
         sigma: Any = None,
         shape: Any = None,
         shrink: bool = False,
+        failure_mode: ColumnLike = None,
         stress: Any = None,
     ) -> Any:
         """Fit a life model to every group.
@@ -84,6 +85,8 @@ class FrameAccessor(RecordMethods):
             A lognormal's or a Weibull's spread: known, or one estimate for all the groups.
         shrink : bool
             Let each group borrow from the fleet, as far as its own data are thin.
+        failure_mode : column
+            How each unit failed. Each mode gets its own fit, as the last level of the index.
         stress : relationship or list of them
             `Arrhenius`, `Eyring`, `InversePower` or `LogLinear`: mu depends on these columns.
 
@@ -97,7 +100,9 @@ class FrameAccessor(RecordMethods):
         >>> pln.datasets.load("fans").lognorm.fit("hours", failed="failed").distribution
         Lognormal(mu=10.1432, sigma=1.67959)
         """
-        roles = Roles(time, failed, censored, lower, upper, entry, count, by, unit, errors)
+        roles = Roles(
+            time, failed, censored, lower, upper, entry, count, by, unit, errors, failure_mode
+        )
         model = ModelOptions(dist, ddof, threshold, sigma, shape, shrink, method, stress)
         return as_fit(fit_table(self._frame, roles, model)[0])
 

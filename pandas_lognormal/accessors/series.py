@@ -10,6 +10,7 @@ import pandas as pd
 from pandas_lognormal.accessors.fitting import fit_table, sort_options
 from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.exceptions import listed
@@ -19,9 +20,10 @@ from pandas_lognormal.lifedata.lives import LifeData
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
-from pandas_lognormal.results.augment import Request, at_rows, padded_law
+from pandas_lognormal.results.augment import Request
 from pandas_lognormal.results.fit import Fit
 from pandas_lognormal.results.fitted import Fitted
+from pandas_lognormal.results.placement import Placement, at_rows
 
 
 @pd.api.extensions.register_series_accessor("lognorm")
@@ -83,7 +85,8 @@ class SeriesAccessor:
         """
         share = Request(life=reliability).life
         law, codes, _ = self._model_rows(options)
-        lives = at_rows(law, codes, "quantile", np.full(len(codes), 1 - share))
+        with np.errstate(all="ignore"):
+            lives = law.quantile(np.array(1 - share))[codes]
         return pd.Series(lives, index=self._ages.index, name="reliable_life")
 
     def _fit(self, options: dict[str, Any]) -> tuple[Fitted, LifeData]:
@@ -99,11 +102,12 @@ class SeriesAccessor:
         law, codes, ages = self._model_rows(options)
         return pd.Series(at_rows(law, codes, method, ages), index=self._ages.index, name=method)
 
-    def _model_rows(self, options: dict[str, Any]) -> tuple[Law, Ints, Floats]:
+    def _model_rows(self, options: dict[str, Any]) -> tuple[Law | Competing, Ints, Floats]:
         """Some distributions, which of them each row follows, and the rows' ages."""
         if (mu := options.pop("mu", None)) is None:
             fitted, data = self._fit(options)
-            return padded_law(fitted), data.codes, read_ages(data.columns, data.layout.unit, "drop")
+            law = Placement.of(fitted, self._ages, data.codes).law
+            return law, data.codes, read_ages(data.columns, data.layout.unit, "drop")
         if (sigma := options.pop("sigma", None)) is None:
             raise ValueError("mu= needs sigma= too. Give both, or leave mu= out to fit it.")
         unit = options.pop("unit", None) or DEFAULT_UNIT

@@ -29,12 +29,22 @@ def parser() -> argparse.ArgumentParser:
     fit = command("fit", "print a summary with a row for each group", _model)
     fit.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, as Parquet")
     augment = command("augment", "add reliability, hazard and reliable life to each row", _model)
-    augment.add_argument("--fit", type=Path, help="use this saved fit instead of fitting")
     augment.add_argument("--life", type=float, help="the share that survives (0.90 is B10)")
     augment.add_argument("--mission", help="a further time to survive: a number or a column")
     augment.add_argument("--prefix", help="goes before each new column's name")
     fit.add_argument("--confidence", type=float, help="add two-sided bounds on B10, such as 0.90")
     augment.add_argument("--confidence", type=float, help="add two-sided bounds, such as 0.90")
+    forecast = command("forecast", "print the failures to come among the surviving units", _model)
+    add = forecast.add_argument
+    add("--horizon", nargs="+", required=True, help="the further time: numbers, or a column")
+    add("--confidence", type=float, help="of the interval; by default, 0.90")
+    add("--renewal", action="store_true", default=None, help="replacements can fail too")
+    add("--total", action="store_true", default=None, help="one row for the whole fleet")
+    add(
+        "--service-level", type=float, help="add the stock of spares that covers this, such as 0.95"
+    )
+    for sub in (augment, forecast):
+        sub.add_argument("--fit", type=Path, help="use this saved fit instead of fitting")
     compare = command("compare", "compare lognormal, Weibull and exponential for each group")
     for sub in (fit, compare):
         sub.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
@@ -53,6 +63,7 @@ def _columns(sub: argparse.ArgumentParser) -> None:
     add("--entry", help="age when observation began: a column or a number")
     add("--count", help="units that a row stands for: a column or a number")
     add("--by", nargs="+", action="extend", metavar="COLUMN", help="the columns to group by")
+    add("--failure-mode", help="the column that names how each unit failed")
     add("--unit", help="the unit of ages, such as h or D")
     add("--errors", choices=["raise", "drop"], help="drop leaves out impossible rows")
 

@@ -18,7 +18,7 @@ from pandas_lognormal.lifedata.units import unit_name
 
 STRESSES = ["arrhenius", "eyring", "inverse_power", "log_linear"]
 _READING = ["sheet", "encoding", "sep", "header_row", "decimal", "dayfirst"]
-_LIVES = ["time", "failed", "censored", "lower", "upper", "entry", "count", "by"]
+_LIVES = ["time", "failed", "censored", "lower", "upper", "entry", "count", "by", "failure_mode"]
 _DATES = ["start", "end", "as_of", "observed_from"]
 _LOG = ["when", "asset", "start", "as_of", "order"]
 _STANDARD = ["age", "lower", "upper", "failed", "entry", "count"]
@@ -94,7 +94,7 @@ def lives(frame: pd.DataFrame, args: Namespace) -> tuple[pd.DataFrame, dict[str,
     columns = {"time": prefix + "age", "failed": prefix + "failed"}
     if args.observed_from is not None:
         columns["entry"] = prefix + "entry"
-    return frame, columns | resolved("by", "count") | labels
+    return frame, columns | resolved("by", "count", "failure_mode") | labels
 
 
 def resolve(frame: pd.DataFrame, word: Any, role: str, args: Namespace) -> Any:
@@ -106,7 +106,7 @@ def resolve(frame: pd.DataFrame, word: Any, role: str, args: Namespace) -> Any:
     except KeyError:
         if role in ("failed", "censored") and word.lower() in ("true", "false"):
             return word.lower() == "true"
-        if role in ("time", "failed", "censored", "when", "order"):
+        if role in ("time", "failed", "censored", "when", "order", "failure_mode"):
             raise
         if look_like_dates(pd.Series([word])).item():
             date = parse_dates(pd.Series([word]), f"{role}=", args.dayfirst).item()

@@ -64,9 +64,27 @@ def _augment(
     if saved is None and args.use is None:
         return frame.lognorm.augment(**data, **_model(frame, args), **request)
     if saved is not None and (args.time is not None or "time" not in data):
-        inputs.refuse(args, ["failed", "count"], "with a saved fit")
+        inputs.refuse(args, ["failed", "censored", "count"], "with a saved fit")
     fit = frame.lognorm.fit(**data, **_model(frame, args)) if saved is None else saved
     return inputs.at_use(fit, args).augment(frame, data.get("time"), **request)
+
+
+def _forecast(
+    frame: pd.DataFrame, data: dict[str, Any], saved: Fit | None, args: Namespace
+) -> pd.DataFrame:
+    fit = inputs.at_use(
+        frame.lognorm.fit(**data, **_model(frame, args)) if saved is None else saved, args
+    )
+    horizons = [inputs.resolve(frame, word, "horizon", args) for word in args.horizon]
+    horizon = horizons[0] if len(horizons) == 1 else horizons
+    options: dict[str, Any] = {
+        role: data[role] for role in ("time", "failed", "censored", "count") if role in data
+    }
+    options |= given(args, "total")
+    table = fit.forecast(frame, horizon, **options, **given(args, "confidence", "renewal"))
+    if args.service_level is not None:
+        table["stock"] = fit.spares(frame, horizon, args.service_level, **options)["stock"]
+    return _with_keys(table)
 
 
 def _model(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
@@ -80,16 +98,30 @@ def _compare(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace
     return _with_keys(table)
 
 
-_TASKS: dict[str, Any] = {"fit": _fit, "augment": _augment, "compare": _compare}
+_TASKS: dict[str, Any] = {
+    "fit": _fit,
+    "augment": _augment,
+    "compare": _compare,
+    "forecast": _forecast,
+}
 
 
 def _read(args: Namespace, saved: Fit | None) -> pd.DataFrame:
     keys, text_keys = [*(args.by or []), *(args.asset or [])], []
     if saved is not None:
-        unused = [*_MODEL, *inputs.STRESSES, "by", "errors", "censored", "lower", "upper", "entry"]
+        unused = [
+            *_MODEL,
+            *inputs.STRESSES,
+            "by",
+            "errors",
+            "failure_mode",
+            "lower",
+            "upper",
+            "entry",
+        ]
         inputs.refuse(args, unused, "with a saved fit")
         inputs.require_unit(args, saved.unit)
-        groups = saved._fitted.layout.groups
+        groups = saved._fitted.layout.whole[0]
         text_keys = [
             key.source
             for k, key in enumerate(groups.keys)

@@ -27,7 +27,7 @@ class Law(ABC):
     family: ClassVar[Family]
 
     def take(self, positions: Any) -> Law:
-        return type(self)(self.mu[positions], self.sigma[positions], self.threshold[positions])
+        return type(self)(*(part.take(positions, axis=-1) for part in vars(self).values()))
 
     def standardised(self, t: Floats) -> Floats:
         """The z of a time: minus infinity up to the threshold."""

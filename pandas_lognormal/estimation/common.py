@@ -14,9 +14,9 @@ from pandas_lognormal.estimation.existence import Extent
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.mle import start_given
 from pandas_lognormal.estimation.profile import profile_at
-from pandas_lognormal.estimation.roots import find_roots
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.roots import find_roots
+from pandas_lognormal.segments import Segments
 
 _REACH = 15.0  # in log sigma: no sign change this far from the data's spread means no maximum
 

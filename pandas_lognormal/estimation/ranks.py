@@ -12,7 +12,7 @@ from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.likelihood import loglik_at
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Moments, Segments
+from pandas_lognormal.segments import Moments, Segments
 
 
 class Points(NamedTuple):

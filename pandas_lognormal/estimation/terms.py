@@ -15,7 +15,7 @@ from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.families import Curve, Family, Stretch
 from pandas_lognormal.estimation.censoring import AT_A_TIME, OVER_A_STRETCH
 from pandas_lognormal.estimation.newton import Surface
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.segments import Segments
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.likelihood import Likelihood, loglik_at
 from pandas_lognormal.estimation.matrices import inverse, sandwich, solve
 from pandas_lognormal.estimation.mle import fit_groups
-from pandas_lognormal.estimation.roots import find_roots
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.roots import find_roots
 
 #: The walk, in -ln(gap / first failure). It ends where floats can barely tell the two apart.
 _CLOSENESS = np.r_[np.arange(0, 6, 0.2), np.arange(6, 20.1, 0.5)]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.estimation.roots import find_roots
 from pandas_lognormal.inference.targets import Spread, Target, TimeAt, ZAt
+from pandas_lognormal.roots import find_roots
 
 #: In larger groups the noncentral t is slow, and r* agrees with it to a millionth of the bound.
 MOST_UNITS = 2000

@@ -11,7 +11,7 @@ from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.inference.nonparametric import estimate_steps, plotting_points, shifted
 from pandas_lognormal.inference.resampling import Plans
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Moments
+from pandas_lognormal.segments import Moments
 
 _ENOUGH = 20  # once so many simulations fit worse, the p-value is plainly not small
 _FIRST_ROUND = 50

@@ -24,8 +24,8 @@ from pandas_lognormal.estimation.model import Model
 from pandas_lognormal.estimation.regression import regress
 from pandas_lognormal.inference.resampling import Plans
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Segments
 from pandas_lognormal.lifedata.stress import offset
+from pandas_lognormal.segments import Segments
 
 
 class Contrast(NamedTuple):

@@ -14,7 +14,7 @@ from pandas_lognormal.estimation.newton import Peak
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.inference.profile_bounds import Constrained
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.segments import Segments
 
 
 class PriorModifier:

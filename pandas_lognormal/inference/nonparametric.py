@@ -14,7 +14,7 @@ from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.estimation.ranks import Points, median_ranks
 from pandas_lognormal.inference.turnbull import Spans, covering, turnbull
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.segments import Segments
 
 
 class Steps(NamedTuple):

@@ -12,8 +12,8 @@ from scipy import special
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.estimation.matrices import inverse, sandwich, times
 from pandas_lognormal.estimation.newton import Objective, Peak, Surface, maximise
-from pandas_lognormal.estimation.roots import find_roots
 from pandas_lognormal.inference.targets import Spread, Target
+from pandas_lognormal.roots import find_roots
 
 _NEAR_PEAK = 0.03  # in standard errors; closer in, log(u / r) / r is mostly rounding
 _LARGEST_SHIFT = 1.5  # of r* from r. An expansion that asks for more has broken down

@@ -17,7 +17,7 @@ from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.inference.modified_root import stopped_at_a_failure
 from pandas_lognormal.inference.nonparametric import estimate_steps
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.segments import Segments
 
 
 class Plans:

@@ -14,7 +14,7 @@ import numpy as np
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.families import Curve, Family
 from pandas_lognormal.estimation.censoring import log_exposure
-from pandas_lognormal.estimation.roots import find_roots
+from pandas_lognormal.roots import find_roots
 
 T = TypeVar("T", bound="Target")
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.exceptions import warn
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.segments import Segments
 
 _MOST_STEPS = 1000
 _TOLERANCE = 1e-7  # of a cell's slope, relative to the units that outlive it

@@ -9,8 +9,8 @@ from pandas_lognormal.blocks import by_blocks
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.estimation.existence import Extent
 from pandas_lognormal.estimation.likelihood import Likelihood
-from pandas_lognormal.estimation.roots import find_roots
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.roots import find_roots
 
 
 def least_mu(sample: Sample, family: Family, sigma: Floats, tail: float) -> Floats:

@@ -55,10 +55,19 @@ class Groups:
 
     def locate(self, table: Table) -> Ints:
         """The position of each row's group; -1 where the key is missing or unknown."""
+        codes, _ = self.extended(table)
+        return np.where(codes < len(self), codes, -1)
+
+    def extended(self, table: Table) -> tuple[Ints, pd.Index]:
+        """Each row's position, -1 for a missing key, in the groups followed by any unknown ones."""
         if not self.keys:
-            return np.zeros(len(table), dtype=np.intp)
+            return np.zeros(len(table), dtype=np.intp), self.index.copy()
         codes, present = _combine([_encode(key.labels(table)) for key in self.keys])
-        return np.append(self.index.get_indexer(present), -1)[codes]
+        positions = self.index.get_indexer(present)
+        unknown = positions < 0
+        positions[unknown] = len(self) + np.arange(unknown.sum())
+        index = self.index.append(present[unknown]) if unknown.any() else self.index
+        return np.append(positions, -1)[codes], index.set_names(self.index.names)
 
     def positions_in(self, labels: pd.Index, name: str) -> Ints:
         """Where each group stands in the index of a Series that gives it a value."""
@@ -83,6 +92,13 @@ class Groups:
                 f"{listed(self.index[absent])}. Give one for every group."
             )
         return positions
+
+
+def beside(groups: Groups, codes: Ints, inner: pd.Index) -> pd.Index:
+    """These labels, each under its own group if there are groups."""
+    outer = groups.index.take(codes)
+    levels = [outer.get_level_values(k) for k in range(len(groups.keys))]
+    return pd.MultiIndex.from_arrays([*levels, inner]) if levels else inner
 
 
 class _Coded(NamedTuple):

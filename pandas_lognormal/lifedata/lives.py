@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.columns import Column, Table, find, find_or_repeat
 from pandas_lognormal.lifedata.groups import Groups, group_rows
+from pandas_lognormal.lifedata.modes import split_by_mode, without_mode
 from pandas_lognormal.lifedata.numbers import content, interval_ends, to_numbers, to_times
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.screening import Screen
-from pandas_lognormal.lifedata.segments import Segments
 from pandas_lognormal.lifedata.status import Outcomes, read_status
 from pandas_lognormal.lifedata.stress import Relationship, read_stresses
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
+from pandas_lognormal.segments import Segments
 
 _TIMES = ("time", "lower", "upper", "entry")
 
@@ -33,6 +35,15 @@ class Layout:
     #: For each role that the call used, the `Column.source` that finds it again.
     sources: dict[str, Any]
     errors: str
+    #: Whether the last key is the failure mode.
+    by_mode: bool = False
+
+    @cached_property
+    def whole(self) -> tuple[Groups, Segments]:
+        """The groups that units belong to, and the run of the fit's own groups that each has."""
+        if self.by_mode:
+            return without_mode(self.groups)
+        return self.groups, Segments(np.ones(len(self.groups), dtype=np.intp))
 
 
 @dataclass(frozen=True)
@@ -62,8 +73,11 @@ def read_lives(
         rows.stress = read_stresses(table, stress, rows.screen)
     rows.check(threshold)
     rows.screen.report()
-    layout = Layout(groups, unit, sources, roles.errors)
-    return LifeData(rows.gather(codes, len(groups)), layout, codes, columns)
+    sample, positions = rows.gather(codes, len(groups))
+    if by_mode := roles.failure_mode is not None:
+        modes = find(table, roles.failure_mode, "failure_mode")
+        sample, groups = split_by_mode(sample, groups, modes, positions)
+    return LifeData(sample, Layout(groups, unit, sources, roles.errors, by_mode), codes, columns)
 
 
 def split_intervals(columns: dict[str, Column]) -> dict[str, Column]:
@@ -156,7 +170,8 @@ class _Rows:
                 "A count is the number of units that a row stands for, so correct the data",
             )
 
-    def gather(self, codes: Ints, groups: int) -> Sample:
+    def gather(self, codes: Ints, groups: int) -> tuple[Sample, Ints]:
+        """The usable rows sorted by group, and their positions in the table."""
         keep = self.screen.keep if self.count is None else self.screen.keep & (self.count > 0)
         rows: Any = slice(None) if keep.all() else np.flatnonzero(keep)
         # Each group's survivors, then its failures: a survivor's upper end then needs no sorting.
@@ -173,9 +188,9 @@ class _Rows:
             for values, default in ((self.entry, 0), (self.count, 1))
         )
         stress = None if self.stress is None else self.stress[:, rows].take(order, axis=1)
-        return Sample(
-            Segments(halves.sizes[::2] + halves.sizes[1::2]), lower, upper, entry, count, stress
-        )
+        segments = Segments(halves.sizes[::2] + halves.sizes[1::2])
+        positions = order if isinstance(rows, slice) else rows[order]
+        return Sample(segments, lower, upper, entry, count, stress), positions
 
     def _refuse(self, role: str, rows: Any, fault: str, remedy: str) -> None:
         self.screen.impossible(rows, self.titles[role], fault, remedy)

@@ -33,6 +33,7 @@ class Roles:
     by: Any = None
     unit: str | None = None
     errors: str = "raise"
+    failure_mode: ColumnLike = None
 
     def __post_init__(self) -> None:
         check_choice("errors", self.errors, ["raise", "drop"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.segments import Segments
 
 
 @dataclass(frozen=True)

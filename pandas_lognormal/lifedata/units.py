@@ -38,6 +38,11 @@ def is_time_unit(unit: str | None) -> bool:
     return unit is not None and unit.casefold() in _NAMES
 
 
+def unit_length(unit: str) -> int:
+    """In nanoseconds."""
+    return _UNITS[unit_name(unit)][0]
+
+
 def in_unit(durations: pd.Series, unit: str | None, title: str) -> Floats:
     """Durations of any resolution as floats, with NaN for NaT."""
     if unit is None or not is_time_unit(unit):
@@ -51,6 +56,6 @@ def in_unit(durations: pd.Series, unit: str | None, title: str) -> Floats:
     array = pd.to_timedelta(durations).to_numpy()
     tick = np.ones((), array.dtype) / np.timedelta64(1, "ns")
     # Dividing the ticks ourselves avoids a cast to nanoseconds, which overflows at 292 years.
-    numbers = array.view(np.int64) / (_UNITS[unit_name(unit)][0] / tick)
+    numbers = array.view(np.int64) / (unit_length(unit) / tick)
     numbers[np.isnat(array)] = np.nan
     return numbers

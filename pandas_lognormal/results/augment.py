@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.blocks import by_rows
-from pandas_lognormal.distributions.law import Law
-from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.inference.band import reliability_band
 from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
-from pandas_lognormal.results.conditions import at_rows_own_stress
 from pandas_lognormal.results.fitted import Fitted, status_names
+from pandas_lognormal.results.placement import Placement, at_rows, padded
+
+_MOST_ROWS_SOLVED = 2_000_000, 30  # for bounds at every stress: outright, and for each row
 
 
 @dataclass(frozen=True)
@@ -45,15 +44,13 @@ def augment(
     fitted: Fitted, frame: pd.DataFrame, codes: Ints, ages: Floats, request: Request
 ) -> pd.DataFrame:
     """Add the columns, given each row's group (-1 if unknown) and age."""
-    if fitted.needs_condition:
-        fitted, codes = at_rows_own_stress(fitted, frame, codes, request.confidence is not None)
-    law = padded_law(fitted)
-    with np.errstate(all="ignore"):
-        life = law.quantile(np.array(1 - request.life))
-    columns: dict[str, Any] = {name: padded(v)[codes] for name, v in fitted.parameters().items()}
+    placement = Placement.of(fitted, frame, codes)
+    law, codes = placement.law, placement.codes
+    parameters = {} if fitted.layout.by_mode else placement.fitted.parameters()
+    columns: dict[str, Any] = {name: padded(values)[codes] for name, values in parameters.items()}
     columns["reliability"] = at_rows(law, codes, "reliability", ages)
     columns["hazard"] = at_rows(law, codes, "hazard", ages)
-    columns["reliable_life"] = life[codes]
+    columns["reliable_life"] = placement.life(request.life)
     if request.mission is not None:
         column = find_or_repeat(frame, request.mission, "mission")
         missions = read_ages({"time": column}, fitted.layout.unit)
@@ -61,23 +58,19 @@ def augment(
             law, codes, "conditional_reliability", missions, ages
         )
     if request.confidence is not None:
-        columns |= _bounds(fitted, codes, ages, request.life, Level.of(request.confidence))
-    columns["fit_status"] = status_names(
-        padded(fitted.estimates.status, Status.unknown_group)[codes]
-    )
+        columns |= _bounds(placement, ages, request.life, Level.of(request.confidence))
+    columns["fit_status"] = status_names(placement.status())
     return with_columns(frame, columns, request.prefix)
 
 
-def _bounds(
-    fitted: Fitted, codes: Ints, ages: Floats, life: float, level: Level
-) -> dict[str, Floats]:
-    fitted.bounds.require("auto")
+def _bounds(placement: Placement, ages: Floats, life: float, level: Level) -> dict[str, Floats]:
+    bounds, codes = _with_data(placement).bounds, placement.codes
     (known,) = np.nonzero(codes >= 0)
     present, position = np.unique(codes[known], return_inverse=True)
     reliability, lives = np.full((2, 2, len(codes)), np.nan)
-    reliability[:, known] = reliability_band(fitted.bounds, codes[known], ages[known], level)
+    reliability[:, known] = reliability_band(bounds, codes[known], ages[known], level)
     shares = [np.full(len(present), life)]
-    lives[:, known] = fitted.bounds.on("reliable_life", present, shares, level)[0][:, position]
+    lives[:, known] = bounds.on("reliable_life", present, shares, level)[0][:, position]
     return {
         f"{name}_{side}": values
         for name, pair in (("reliability", reliability), ("reliable_life", lives))
@@ -85,19 +78,21 @@ def _bounds(
     }
 
 
-def at_rows(law: Law, codes: Ints, method: str, *arguments: Floats) -> Floats:
-    """A method of each row's own group, at that row's arguments."""
-
-    def block(rows: slice) -> Floats:
-        return getattr(law.take(codes[rows]), method)(*(values[rows] for values in arguments))
-
-    return by_rows(block, len(codes))
-
-
-def padded_law(fitted: Fitted) -> Law:
-    return type(fitted.law)(*map(padded, vars(fitted.law).values()))
-
-
-def padded(by_group: Any, unknown: Any = np.nan) -> Any:
-    """With one more item, which the code -1 picks."""
-    return np.append(by_group, unknown)
+def _with_data(placement: Placement) -> Fitted:
+    source = placement.source
+    if source.layout.by_mode:
+        raise ValueError(
+            "confidence= has no bounds for several failure modes together. fit.interval bounds "
+            "each mode; for the whole unit, fit without failure_mode=."
+        )
+    source.bounds.require("auto")
+    if placement.x is None:
+        return source
+    sample = source.rows("confidence=")
+    outright, each = _MOST_ROWS_SOLVED
+    if sample.segments.sizes[placement.origins].sum() > outright + each * sample.segments.rows:
+        raise ValueError(
+            f"confidence= would solve the whole model at {len(placement.origins):,} distinct "
+            "stresses. Round the stresses, or ask fit.at(...).interval for those that matter."
+        )
+    return replace(placement.fitted, sample=sample.take(placement.origins))

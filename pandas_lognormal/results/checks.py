@@ -23,11 +23,11 @@ from pandas_lognormal.inference.homogeneity import (
 from pandas_lognormal.inference.level import Level
 from pandas_lognormal.inference.nonparametric import estimate_steps
 from pandas_lognormal.inference.resampling import Plans
-from pandas_lognormal.lifedata.groups import Groups
+from pandas_lognormal.lifedata.groups import beside
 from pandas_lognormal.lifedata.lives import LifeData
-from pandas_lognormal.lifedata.segments import Segments
 from pandas_lognormal.results.fitted import Fitted, status_names, warn_of_gaps
 from pandas_lognormal.results.tables import under, whole
+from pandas_lognormal.segments import Segments
 
 
 @np.errstate(all="ignore")
@@ -92,7 +92,7 @@ def kaplan_meier(data: LifeData, level: Level) -> pd.DataFrame:
     order = np.argsort(codes, kind="stable")
     table = {n: np.r_[a, np.broadcast_to(b, len(quiet))][order] for n, (a, b) in pairs.items()}
     table |= {name: whole(table[name]) for name in ("at_risk", "failures")}
-    index = _beside(groups, codes[order], pd.Index(table.pop("age"), name="age"))
+    index = beside(groups, codes[order], pd.Index(table.pop("age"), name="age"))
     method = np.where(sample.inspected(), "turnbull", "kaplan-meier")[codes[order]]
     return pd.DataFrame({**table, "method": method}, index=index)
 
@@ -177,9 +177,3 @@ def _tests_table(results: list[tuple[Contrast, Any]], sizes: Ints, index: pd.Ind
 def _check_samples(samples: int) -> None:
     if not isinstance(samples, Integral) or samples < 19:
         raise ValueError(f"samples must be a whole number, at least 19; got {samples!r}.")
-
-
-def _beside(groups: Groups, codes: Ints, inner: pd.Index) -> pd.Index:
-    outer = groups.index.take(codes)
-    levels = [outer.get_level_values(k) for k in range(len(groups.keys))]
-    return pd.MultiIndex.from_arrays([*levels, inner]) if levels else inner

@@ -20,9 +20,10 @@ from pandas_lognormal.results.augment import Request, augment
 from pandas_lognormal.results.curves import FitCurves
 from pandas_lognormal.results.fitted import Fitted
 from pandas_lognormal.results.intervals import interval
+from pandas_lognormal.results.planning import FitPlanning
 
 
-class Fit(FitCurves):
+class Fit(FitCurves, FitPlanning):
     """A life model for every group. `.lognorm.fit` makes one; it never changes afterwards.
 
     It has every method of a distribution. A scalar argument gives a float, or a Series by
@@ -83,6 +84,8 @@ class Fit(FitCurves):
     ) -> pd.DataFrame:
         """Add each row's parameters, reliability, hazard, reliable life and `fit_status`.
 
+        With failure modes, these combine the group's modes, and there are no parameter columns.
+
         Parameters
         ----------
         df : DataFrame
@@ -108,7 +111,7 @@ class Fit(FitCurves):
             raise TypeError(f"augment takes a DataFrame; got {type(df).__name__}.")
         request, layout = Request(life, mission, confidence, prefix), self._fitted.layout
         ages = read_ages(find_times(df, time, layout), layout.unit, layout.errors)
-        return augment(self._fitted, df, layout.groups.locate(df), ages, request)
+        return augment(self._fitted, df, layout.whole[0].locate(df), ages, request)
 
     def interval(
         self,

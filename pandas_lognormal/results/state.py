@@ -18,9 +18,9 @@ from pandas_lognormal.lifedata.groups import Groups, Key
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.periods import Periods
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.segments import Segments
 from pandas_lognormal.lifedata.stress import RELATIONSHIPS
 from pandas_lognormal.results.fitted import Fitted, status_names
+from pandas_lognormal.segments import Segments
 
 VERSION = 1
 _OPTIONAL = ["known_sigma", "threshold_se"]
@@ -45,6 +45,7 @@ def to_state(fitted: Fitted) -> dict[str, Any]:
         "stress": [[type(r).__name__, *map(_plain, vars(r).values())] for r in fitted.model.stress],
         "unit": layout.unit,
         "errors": layout.errors,
+        "by_mode": layout.by_mode,
         "sources": {role: _plain(source) for role, source in layout.sources.items()},
         "keys": [
             {
@@ -74,7 +75,13 @@ def from_state(state: dict[str, Any]) -> Fitted:
     )
     index = state["index"].set_names([key.name for key in keys]) if keys else pd.RangeIndex(1)
     sources = {role: _source(source) for role, source in settings["sources"].items()}
-    layout = Layout(Groups(keys, index), settings["unit"], sources, settings["errors"])
+    layout = Layout(
+        Groups(keys, index),
+        settings["unit"],
+        sources,
+        settings["errors"],
+        settings.get("by_mode", False),
+    )
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None
     stress = tuple(RELATIONSHIPS[kind](*_label(rest)) for kind, *rest in settings.get("stress", []))

@@ -84,9 +84,11 @@ def whole(counts: Floats) -> Any:
 
 def headline(fitted: Fitted) -> str:
     estimates, unit = fitted.estimates, fitted.layout.unit
-    groups = f" in {counted(len(estimates.n), 'group')}" if fitted.grouped else ""
+    whole_groups, modes = fitted.layout.whole
+    groups = f" in {counted(len(whole_groups), 'group')}" if whole_groups.keys else ""
     return (
-        f"{fitted.model.dist.capitalize()} fit: {counted(estimates.n.sum(), 'unit')}{groups}, "
+        f"{fitted.model.dist.capitalize()} fit: "
+        f"{counted(estimates.n[modes.starts].sum(), 'unit')}{groups}, "
         f"{counted(estimates.failures.sum(), 'failure')}"
         + "".join(f"; {_stress_title(fitted, k)}" for k in range(len(fitted.model.stress)))
         + (f"; times in {unit_name(unit)}" if unit else "")

@@ -135,7 +135,7 @@ def test_augment_scores_each_row_at_its_own_stress():
 @pytest.mark.parametrize(("frame", "stress"), [
     (MOTORS.query("celsius == 170"), HEAT),
     (MOTORS.assign(failed=MOTORS["failed"] & (MOTORS["celsius"] == 220)), HEAT),
-    (MOTORS.assign(twice=2 * MOTORS["celsius"]), [pln.LogLinear("celsius"), pln.LogLinear("twice")]),
+    (MOTORS.assign(c2=2 * MOTORS["celsius"]), [pln.LogLinear("celsius"), pln.LogLinear("c2")]),
 ])  # fmt: skip
 def test_a_design_that_cannot_show_the_slope_is_not_identified(frame, stress, dist):
     with pytest.warns(pln.FitWarning, match="not_identified"):

@@ -15,7 +15,7 @@ from pandas_lognormal.lifedata.columns import ColumnLike, find, find_or_repeat, 
 from pandas_lognormal.lifedata.groups import group_rows
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.records.output import Notes, with_lives
-from pandas_lognormal.lifedata.segments import Moments, Segments
+from pandas_lognormal.segments import Moments, Segments
 
 #: Whether each path is straight against log time, and in the log of the value.
 _PATHS = {"linear": (False, False), "exponential": (False, True), "power": (True, True)}

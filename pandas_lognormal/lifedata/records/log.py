@@ -13,7 +13,7 @@ from pandas_lognormal.lifedata.columns import ColumnLike, has_label
 from pandas_lognormal.lifedata.groups import group_rows
 from pandas_lognormal.lifedata.records.clock import Clock
 from pandas_lognormal.lifedata.records.output import Notes, read_outcomes, status_column, with_lives
-from pandas_lognormal.lifedata.segments import Segments
+from pandas_lognormal.segments import Segments
 
 
 def lifetimes_from_log(

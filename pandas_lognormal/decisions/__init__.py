@@ -1,0 +1,1 @@
+"""From fits to decisions: failures to come, spares, replacement and systems."""

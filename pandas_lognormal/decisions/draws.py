@@ -1,0 +1,50 @@
+"""Plausible parameters: (mu / sigma, 1 / sigma) is normal about the estimate, kept to sigma > 0."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.estimation.scaling import Scaling
+from pandas_lognormal.lifedata.stress import offset
+from pandas_lognormal.results.fitted import Fitted
+
+
+class Draws:
+    """For these groups of a fit, at the stresses `x` if it needs them."""
+
+    def __init__(self, fitted: Fitted, groups: Ints, x: Floats | None) -> None:
+        self.fitted, self.x = fitted, x
+        self.estimates = estimates = fitted.estimates.take(groups)
+        self.inflation = fitted.model.inflation(fitted.estimates)[groups]
+        # About the estimates, the parameters are estimate + sigma * shift / b, and b is near 1.
+        scaling = Scaling(np.ones(len(groups)), np.nan_to_num(estimates.sigma, nan=1.0))
+        theta = np.zeros_like(estimates.parameters)
+        theta[-1] = 1
+        covariance = np.nan_to_num(scaling.theta_covariance(theta, estimates.covariance))
+        self.b_error = np.sqrt(covariance[-1, -1])
+        self.with_b = np.nan_to_num(covariance[:-1, -1] / self.b_error)
+        rest = covariance[:-1, :-1] - self.with_b * self.with_b[:, None]
+        values, vectors = np.linalg.eigh(np.moveaxis(rest, -1, 0))
+        self.root = np.moveaxis(vectors * np.sqrt(np.maximum(values, 0))[:, None], 0, -1)
+
+    def law(self, normal: Floats) -> Law:
+        """From standard normal numbers shaped (parameters, draws, groups)."""
+        z, estimates = normal[0], self.estimates
+        # Beyond six standard errors, the cut at b = 0 takes nothing off.
+        (near,) = np.nonzero(self.b_error > 1 / 6)
+        z[:, near] = -special.ndtri(
+            special.ndtr(-z[:, near]) * special.ndtr(1 / self.b_error[near])
+        )
+        sigma = estimates.sigma * self.inflation / np.maximum(1 + self.b_error * z, 1e-12)
+        shift = self.with_b[:, None] * z + np.einsum("ijg,jdg->idg", self.root, normal[1:])
+        mu, *slopes = estimates.parameters[:-1, None] + sigma * shift
+        if self.x is not None:
+            mu = (
+                mu
+                + (np.array(slopes) * self.x[:, None]).sum(axis=0)
+                + offset(self.fitted.model.stress, self.x)
+            )
+        return self.fitted.model.distribution._law_type(mu, sigma, estimates.threshold)

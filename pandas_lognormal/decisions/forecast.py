@@ -1,0 +1,135 @@
+"""Failures to come and spares to stock, as tables by group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.decisions.predictive import Demand, Simulation
+from pandas_lognormal.distributions.base import nested
+from pandas_lognormal.distributions.broadcasting import as_floats, require
+from pandas_lognormal.estimation.estimates import Status
+from pandas_lognormal.exceptions import counted, listed, warn
+from pandas_lognormal.lifedata.ages import read_ages
+from pandas_lognormal.lifedata.columns import find_or_repeat
+from pandas_lognormal.lifedata.in_service import ServiceColumns
+from pandas_lognormal.lifedata.screening import Screen
+from pandas_lognormal.lifedata.stress import read_stresses
+from pandas_lognormal.results.fitted import Fitted, status_names
+from pandas_lognormal.results.placement import Placement, worst_status
+from pandas_lognormal.results.query import as_time
+from pandas_lognormal.results.tables import whole
+from pandas_lognormal.segments import Segments
+
+
+@dataclass(frozen=True)
+class Question:
+    horizon: Any
+    #: The columns wanted, each a quantile of the count.
+    shares: dict[str, float]
+    renewal: bool
+    total: bool
+    rng: Any
+
+
+@np.errstate(all="ignore")
+def forecast(
+    fitted: Fitted, frame: pd.DataFrame, columns: ServiceColumns, question: Question
+) -> pd.DataFrame:
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"The units in service must be a DataFrame; got {type(frame).__name__}.")
+    if question.shares and (fitted.model.method != "mle" or fitted.model.threshold == "fit"):
+        raise ValueError(
+            'Rank regression and threshold="fit" give no sound measure of their uncertainty, so no '
+            "interval or stock. forecast(..., confidence=None) gives the expected count alone."
+        )
+    layout, screen = fitted.layout, Screen(frame.index, fitted.layout.errors)
+    groups, modes = layout.whole
+    codes, index = groups.extended(frame)
+    running, ages, counts = columns.read(frame, layout, screen)
+    screen.missing(running & (codes < 0), "the key")
+    if fitted.needs_condition:
+        read_stresses(frame, fitted.model.stress, screen)
+    horizons, points = _horizons(frame, question.horizon, layout.unit)
+    screen.missing(running & np.isnan(horizons[0]), "the horizon")
+    screen.report()
+
+    running &= screen.keep
+    at_risk = np.bincount(codes[running], counts[running], len(index))
+    status = np.full(len(index), Status.unknown_group)
+    status[: len(groups)] = worst_status(fitted.estimates.status, modes)
+    solved = (status == Status.ok) | (status == Status.pooled)
+    placement = Placement.of(fitted, frame, np.where(codes < len(groups), codes, -1))
+    (rows,) = np.nonzero(running & np.append(solved, False)[codes])
+    classes, _, rows = Segments.sorting(placement.codes[rows], len(placement.runs), rows)
+
+    seed, shares = (
+        int(np.random.default_rng(question.rng).integers(2**32)),
+        np.array([*question.shares.values()]),
+    )
+    answers = []
+    for horizon in horizons:
+        demand = Demand(
+            placement, classes, ages[rows], horizon[rows], counts[rows], question.renewal
+        )
+        answers.append(_answer(demand, codes[rows], solved, shares, seed, question.total))
+    values = dict(
+        zip(
+            ["expected", *question.shares],
+            np.stack(answers, -1).reshape(len(shares) + 1, -1),
+            strict=True,
+        )
+    )
+
+    if question.total:
+        if (missed := ~solved & (at_risk > 0)).any():
+            names = f" ({listed(index[missed])})" if groups.keys else ""
+            warn(f"The total leaves out {counted(missed.sum(), 'group')} with no estimate{names}.")
+        left_out = {
+            "groups_left_out": missed.sum(),
+            "units_left_out": whole(at_risk[missed].sum(keepdims=True))[0],
+        }
+        units = whole(at_risk[solved].sum(keepdims=True))[0]
+        return pd.DataFrame(
+            {"at_risk": units, **values, **left_out}, index=["total"] if points is None else points
+        )
+    if points is not None:
+        index = nested(index, points) if groups.keys else points
+    at_risk, status = at_risk.repeat(len(horizons)), status.repeat(len(horizons))
+    return pd.DataFrame(
+        {"at_risk": whole(at_risk), **values, "status": status_names(status)}, index=index
+    )
+
+
+def _answer(
+    demand: Demand, codes: Ints, solved: Floats, shares: Floats, seed: int, total: bool
+) -> Floats:
+    """The expected count and the quantiles, for each group or for their total."""
+    moments = demand.moments()
+    expected = np.bincount(codes, moments[0], len(solved))
+    found = np.zeros((len(shares), 1 if total else len(solved)))
+    if shares.size and codes.size:
+        simulation = Simulation(demand, moments, shares, seed)
+        quantiles = (
+            simulation.total(np.flatnonzero(expected > 0)) if total else simulation.by_group()
+        )
+        found[:, : quantiles.shape[1]] = quantiles
+    if total:
+        return np.where(solved.any(), np.vstack([[expected.sum()], found]), np.nan)
+    return np.where(solved, np.vstack([expected, found]), np.nan)
+
+
+def _horizons(frame: pd.DataFrame, horizon: Any, unit: str | None) -> tuple[list[Floats], Any]:
+    """Each row's horizon, once or for each of a list; and that list as an index."""
+    is_array = isinstance(horizon, np.ndarray) and len(horizon) != len(frame)
+    if not (is_array or isinstance(horizon, list | tuple | range | pd.Index)):
+        return [read_ages({"time": find_or_repeat(frame, horizon, "horizon")}, unit)], None
+    points = as_floats("horizon", as_time("horizon", horizon, unit))
+    require("horizon", points, ~((points >= 0) & (points < np.inf)), "finite, and zero or more")
+    if points.ndim != 1 or not points.size:
+        raise ValueError("horizon must be a number, a flat list of them, or a column.")
+    return [np.broadcast_to(h, len(frame)) for h in points], pd.Index(points, name="horizon")

@@ -1,0 +1,66 @@
+"""Independent failure modes that compete for each unit: their hazards add."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.roots import find_roots
+from pandas_lognormal.segments import Segments
+
+
+@dataclass(frozen=True)
+class Competing:
+    """One life for each run of `modes`. The last axis of an argument runs over those lives."""
+
+    modes: Law
+    runs: Segments
+
+    def take(self, positions: Ints) -> Competing:
+        runs, modes = self.runs.take(positions)
+        return Competing(self.modes.take(modes), runs)
+
+    def summed(self, formula: Any, *arguments: Floats) -> Floats:
+        """A function of each mode's law and the arguments, added over the modes."""
+        if self.runs.rows == len(self.runs):
+            return formula(self.modes, *arguments)
+        return self.runs.sum(formula(self.modes, *map(self.runs.spread, arguments)))
+
+    def cumulative_hazard(self, t: Floats) -> Floats:
+        return self.summed(Law.cumulative_hazard, t)
+
+    def hazard(self, t: Floats) -> Floats:
+        return self.summed(Law.hazard, t)
+
+    def mission_hazard(self, mission: Floats, age: Floats) -> Floats:
+        return self.summed(Law.mission_hazard, mission, age)
+
+    def reliability(self, t: Floats) -> Floats:
+        return np.exp(-self.cumulative_hazard(t))
+
+    def cdf(self, t: Floats) -> Floats:
+        return -np.expm1(-self.cumulative_hazard(t))
+
+    def pdf(self, t: Floats) -> Floats:
+        return self.hazard(t) * self.reliability(t)
+
+    def conditional_reliability(self, mission: Floats, age: Floats) -> Floats:
+        return np.exp(-self.mission_hazard(mission, age))
+
+    def earliest(self, p: Floats) -> Floats:
+        """The least of the modes' own quantiles, which the true one cannot exceed."""
+        return self.runs.min(self.modes.quantile(p))
+
+    def quantile(self, p: Floats) -> Floats:
+        """For a single share, strictly between 0 and 1."""
+
+        def excess(log_t: Floats, which: Ints) -> tuple[Floats, None]:
+            total = self.take(which).cumulative_hazard(np.exp(log_t))
+            return np.log(np.maximum(total, 1e-300) / -np.log1p(-p)), None
+
+        start = np.log(self.earliest(p))
+        return np.exp(find_roots(excess, start, stride=0.1, tolerance=1e-13))

@@ -1,0 +1,55 @@
+"""A group for each failure mode, in which the other modes' failures are suspensions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Ints
+from pandas_lognormal.lifedata.columns import Column
+from pandas_lognormal.lifedata.groups import Groups, Key, beside
+from pandas_lognormal.lifedata.numbers import decategorised
+from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.segments import Segments
+
+UNKNOWN = "unknown"
+NONE = "none"  # stands in for the modes of a group in which nothing has failed
+
+
+def split_by_mode(
+    sample: Sample, groups: Groups, column: Column, rows: Ints
+) -> tuple[Sample, Groups]:
+    """`rows` is the position in the table of each of the sample's rows."""
+    failed = sample.failed
+    codes, seen = pd.factorize(decategorised(column.values).iloc[rows[failed]])
+    names = [name.strip() or UNKNOWN if isinstance(name, str) else name for name in seen]
+    (quiet,) = np.nonzero(~sample.segments.any(failed))
+    if quiet.size or (codes < 0).any():  # these need words, and an index should have one type
+        names = [f"{name:.15g}" if isinstance(name, float) else str(name) for name in names]
+    labels = pd.Series([*names, NONE, UNKNOWN], dtype=object)
+    of_failures, modes = pd.factorize(
+        labels.iloc[np.r_[codes, [-2] * len(quiet)].astype(int)], sort=True
+    )
+
+    pairs = np.unique(np.r_[sample.segments.codes[failed], quiet] * len(modes) + of_failures)
+    group, mode = np.divmod(pairs, max(len(modes), 1))
+    by_row = np.full(len(failed), -1)
+    by_row[failed] = of_failures[: failed.sum()]
+    segments, copied = sample.segments.take(group)
+    copies = sample.rearranged(segments, copied)
+    upper = np.where(by_row[copied] == segments.spread(mode), copies.upper, np.inf)
+
+    key = Key("failure_mode" if column.name is None else column.name, column.source)
+    index = beside(groups, group, pd.Index(modes.take(mode).tolist(), name=key.name))
+    return replace(copies, upper=upper), Groups((*groups.keys, key), index)
+
+
+def without_mode(groups: Groups) -> tuple[Groups, Segments]:
+    """The groups before they were split, and the run of modes that each one has."""
+    if len(groups.keys) == 1:
+        return Groups((), pd.RangeIndex(1)), Segments(np.array([len(groups)]))
+    index = groups.index.droplevel(-1)
+    (starts,) = np.nonzero(~index.duplicated())
+    return Groups(groups.keys[:-1], index[starts]), Segments(np.diff(starts, append=len(index)))

@@ -1,0 +1,80 @@
+"""Availability: the share of time that a repairable unit works, in the long run."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.arrays import Values
+from pandas_lognormal.decisions.systems import System
+from pandas_lognormal.distributions.base import Distribution
+from pandas_lognormal.distributions.broadcasting import broadcast, require_duration
+from pandas_lognormal.exceptions import counted, listed, warn
+from pandas_lognormal.lifedata.units import is_time_unit, unit_length, unit_name
+from pandas_lognormal.results.fit import Fit
+
+
+def availability(life: Any, repair: Any) -> Values:
+    """Mean life over the sum of mean life and mean time to repair.
+
+    Each is a fit, a distribution, a system, or the mean itself. Groups are matched by label; one
+    that lacks either estimate is NaN, and a warning gives its status. Fits that both know their
+    unit of time are converted; otherwise the two must be in the same unit.
+
+    >>> round(pln.availability(pln.Exponential(1 / 990), 10), 6)
+    0.99
+    """
+    up, down = _mean(life), _mean(repair) * _conversion(life, repair)
+    if isinstance(up, pd.Series) and isinstance(down, pd.Series):
+        if up.index.names != down.index.names:
+            raise ValueError(
+                f"The lives are by {listed(up.index.names)} but the repairs by "
+                f"{listed(down.index.names)}. Fit both by the same keys, or one without by=."
+            )
+        up, down = up.align(down)
+
+    def formula(up: Any, down: Any) -> Any:
+        require_duration("life", up)
+        require_duration("repair", down)
+        return 1 / (1 + down / up)
+
+    share = broadcast(formula, "availability", life=up, repair=down)
+    if isinstance(share, pd.Series) and (gaps := share.index[share.isna()]).size:
+        reasons = [
+            f"{name} {status} ({listed(keys, 3)})"
+            for name, fit in (("life", life), ("repair", repair))
+            if isinstance(fit, Fit) and fit._fitted.grouped
+            for statuses in [fit.params["status"].reindex(gaps).fillna("unknown_group")]
+            for status, keys in gaps.groupby(statuses.to_numpy()).items()
+            if status not in ("ok", "pooled")
+        ]
+        warn(
+            f"No availability for {counted(len(gaps), 'group')}: "
+            + ("; ".join(reasons) or listed(gaps))
+        )
+    return share
+
+
+def _mean(time: Any) -> Any:
+    if isinstance(time, Fit) and time._fitted.layout.by_mode:
+        raise ValueError(
+            "Availability needs the life of the whole unit: fit without failure_mode=."
+        )
+    return (
+        time.mean()
+        if isinstance(time, Fit | Distribution | System)
+        else np.asarray(time)
+        if isinstance(time, list)
+        else time
+    )
+
+
+def _conversion(life: Any, repair: Any) -> float:
+    to, source = (time.unit if isinstance(time, Fit) else None for time in (life, repair))
+    if to is None or source is None or unit_name(to) == unit_name(source):
+        return 1
+    if not (is_time_unit(to) and is_time_unit(source)):
+        raise ValueError(f"The lives are in {to!r} and the repairs in {source!r}. Use one unit.")
+    return unit_length(source) / unit_length(to)

@@ -1,0 +1,106 @@
+"""The methods of a fit that answer a planner's questions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from pandas_lognormal.decisions.forecast import Question, forecast
+from pandas_lognormal.decisions.replacement import replacement_age
+from pandas_lognormal.inference.level import Level
+from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.lifedata.in_service import ServiceColumns
+from pandas_lognormal.results.fitted import Fitted
+
+
+class FitPlanning:
+    """The part of `Fit` that leads to decisions."""
+
+    _fitted: Fitted
+
+    def forecast(
+        self,
+        df: pd.DataFrame,
+        horizon: Any,
+        *,
+        confidence: float | None = 0.90,
+        renewal: bool = False,
+        total: bool = False,
+        time: ColumnLike = None,
+        failed: ColumnLike = None,
+        censored: ColumnLike = None,
+        count: ColumnLike = None,
+        rng: Any = 0,
+    ) -> pd.DataFrame:
+        """Failures to come among the surviving units: `at_risk`, `expected`, `lower`, `upper`.
+
+        Parameters
+        ----------
+        df : DataFrame
+            The units. Those that have failed are not at risk.
+        horizon : number, Timedelta, list or column
+            The further time in service. A list gives the cumulative curve, and a column gives
+            each unit its own.
+        confidence : float or None, default 0.90
+            Of the two-sided interval, which carries the uncertainty of the fit as well as chance.
+        renewal : bool
+            Whether failed units are replaced by new ones, which can fail too.
+        total : bool
+            One row for the whole fleet, with its own interval, and what it leaves out.
+        time, failed, censored, count : column
+            By default, those that the fit used. `failed=False` says that all are in service.
+        rng : seed or Generator
+
+        Examples
+        --------
+        >>> fan_fit.forecast(fans, 2000).round(1)
+           at_risk  expected  lower  upper status
+        0       58       3.8    1.0    8.0     ok
+        """
+        tail = None if confidence is None else Level.of(confidence).tail
+        shares = {} if tail is None else {"lower": tail, "upper": 1 - tail}
+        columns = ServiceColumns(time, failed, censored, count)
+        return forecast(
+            self._fitted, df, columns, Question(horizon, shares, bool(renewal), total, rng)
+        )
+
+    def spares(
+        self,
+        df: pd.DataFrame,
+        horizon: Any,
+        service_level: float = 0.95,
+        *,
+        total: bool = False,
+        time: ColumnLike = None,
+        failed: ColumnLike = None,
+        censored: ColumnLike = None,
+        count: ColumnLike = None,
+        rng: Any = 0,
+    ) -> pd.DataFrame:
+        """The `stock` that covers the demand with this probability, renewals included.
+
+        The other arguments are those of `forecast`.
+
+        >>> fan_fit.spares(fans, 2000, service_level=0.95).round(1)
+           at_risk  expected  stock status
+        0       58       3.9    8.0     ok
+        """
+        if not pd.api.types.is_number(service_level) or not 0 < service_level < 1:
+            raise ValueError(f"service_level must lie between 0 and 1; got {service_level!r}.")
+        columns = ServiceColumns(time, failed, censored, count)
+        question = Question(horizon, {"stock": service_level}, True, total, rng)
+        return forecast(self._fitted, df, columns, question)
+
+    def replacement_age(self, planned_cost: Any, failure_cost: Any) -> pd.DataFrame:
+        """The age of replacement with the lowest long-run cost for each unit of time.
+
+        The costs, each a number or a Series by group, are the whole costs of a planned and of a
+        forced replacement. Where no age beats it, `policy` is "run to failure" and `age` is
+        infinite. `saving` is the share saved of `run_to_failure_rate`.
+
+        >>> fan_fit.replacement_age(planned_cost=1, failure_cost=10)[["policy", "age", "saving"]]
+                   policy  age  saving
+        0  run to failure  inf     0.0
+        """
+        return replacement_age(self._fitted, planned_cost, failure_cost)
