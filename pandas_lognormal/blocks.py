@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -18,10 +20,24 @@ BLOCK_ROWS = 2**18
 _MOST_THREADS = 8  # beyond this, threads mostly wait for the interpreter
 _ROWS_PER_GROUP = 4  # what a group's own arithmetic costs, in rows
 
+_ALONE = ContextVar("alone", default=False)
+
 T = TypeVar("T")
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For work that some other pool is already spreading over the cores."""
+    token = _ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ALONE.reset(token)
+
+
 def thread_count() -> int:
+    if _ALONE.get():
+        return 1
     setting = os.environ.get(THREADS_VARIABLE, "").strip()
     if not setting:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -37,18 +53,18 @@ def by_blocks(work: Callable[[slice], T], sizes: Ints, rows: int = BLOCK_ROWS) -
     The result is an array or a tuple of them. The runs depend on the sizes alone, so it is the
     same for any number of threads.
     """
-    return _joined(in_parallel(work, _runs(sizes, rows)))
+    return joined(in_parallel(work, _runs(sizes, rows)))
 
 
 def by_rows(work: Callable[[slice], T], rows: int, step: int = BLOCK_ROWS // 4) -> T:
     """As `by_blocks`, for work in which every row stands alone."""
-    return _joined(in_parallel(work, [slice(i, i + step) for i in range(0, max(rows, 1), step)]))
+    return joined(in_parallel(work, [slice(i, i + step) for i in range(0, max(rows, 1), step)]))
 
 
 def in_parallel(work: Callable[[Any], T], tasks: list[Any]) -> list[T]:
     def quietly(task: Any) -> T:
         # Trial steps overflow by design, and the error state belongs to each thread.
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_thread() if threads > 1 else nullcontext():
             return work(task)
 
     threads = min(thread_count(), len(tasks))
@@ -68,11 +84,12 @@ def _runs(sizes: Ints, rows: int) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise([0, *cuts, len(sizes)])]
 
 
-def _joined(parts: list[Any]) -> Any:
+def joined(parts: list[Any]) -> Any:
+    """Arrays, or tuples of them, end to end along the last axis."""
     first = parts[0]
     if len(parts) == 1 or first is None:
         return first
     if isinstance(first, tuple):
-        fields = [_joined(list(field)) for field in zip(*parts, strict=True)]
+        fields = [joined(list(field)) for field in zip(*parts, strict=True)]
         return type(first)(*fields) if hasattr(first, "_fields") else tuple(fields)
     return np.concatenate(parts, axis=-1)

@@ -12,6 +12,10 @@ from pandas_lognormal.exceptions import suggestion
 __all__ = ["catalog", "load"]
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def load(name: str) -> pd.DataFrame:
     """Read one sample table. `catalog()` lists them, with their sources.
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, SupportsFloat
 
 import numpy as np
@@ -14,6 +16,7 @@ import pandas as pd
 from pandas_lognormal.arrays import Mask
 
 _SHOWN = 5
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class LifeDataError(ValueError):
@@ -45,10 +48,24 @@ class FitWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a FitWarning that points at the caller's line, however deep it was raised."""
+    if (messages := _COLLECTED.get()) is not None:
+        messages.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("pandas_lognormal."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FitWarning, stacklevel=level)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Keep this thread's warnings in a list, to be given somewhere else."""
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)
 
 
 def counted(number: SupportsFloat, noun: str) -> str:
@@ -65,7 +82,11 @@ def listed(values: Iterable[Any], most: int = _SHOWN) -> str:
 
 def located(index: pd.Index, rows: Mask) -> str:
     """'index 17, 204': the first labels of the marked rows."""
-    return "index " + listed(index[np.flatnonzero(rows)[: _SHOWN + 1]])
+    return "index " + listed(first_labels(index, rows))
+
+
+def first_labels(index: pd.Index, rows: Mask) -> list[Any]:
+    return list(index[np.flatnonzero(rows)[: _SHOWN + 1]])
 
 
 def refuse_rows(rows: Mask, index: pd.Index, column: str, fault: str, way_out: str) -> None:

@@ -7,10 +7,10 @@ from typing import Any
 
 from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.exceptions import suggestion
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.columns import Table
 from pandas_lognormal.lifedata.lives import LifeData, read_lives
 from pandas_lognormal.lifedata.roles import Roles
-from pandas_lognormal.results.fitted import Fitted
 
 
 def sort_options(options: dict[str, Any], *kinds: type) -> list[Any]:

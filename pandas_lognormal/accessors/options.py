@@ -12,9 +12,9 @@ import pandas as pd
 from pandas_lognormal.arrays import Floats
 from pandas_lognormal.estimation.model import DISTRIBUTIONS, Model
 from pandas_lognormal.exceptions import check_choice, listed
+from pandas_lognormal.fitted.query import by_group
 from pandas_lognormal.lifedata.groups import Groups
 from pandas_lognormal.lifedata.stress import as_relationships
-from pandas_lognormal.results.query import by_group
 
 _SPREAD_NAMES = {"lognormal": "sigma", "weibull": "shape", "exponential": None}
 

@@ -14,6 +14,8 @@ from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.exceptions import listed
+from pandas_lognormal.fitted.placement import Placement, at_rows
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.ages import find_ages, read_ages
 from pandas_lognormal.lifedata.columns import find_or_repeat
 from pandas_lognormal.lifedata.lives import LifeData
@@ -22,8 +24,6 @@ from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
 from pandas_lognormal.results.augment import Request
 from pandas_lognormal.results.fit import Fit
-from pandas_lognormal.results.fitted import Fitted
-from pandas_lognormal.results.placement import Placement, at_rows
 
 
 @pd.api.extensions.register_series_accessor("lognorm")

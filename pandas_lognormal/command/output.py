@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
+from pandas_lognormal.fitted.tables import readable
 from pandas_lognormal.lifedata.files.atomic import replacing
-from pandas_lognormal.results.tables import readable
 
 FORMATS = ["table", "csv", "json", "parquet"]
 _SUFFIXES = {

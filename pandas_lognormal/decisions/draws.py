@@ -8,8 +8,8 @@ from scipy import special
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.estimation.scaling import Scaling
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.stress import offset
-from pandas_lognormal.results.fitted import Fitted
 
 
 class Draws:

@@ -14,15 +14,15 @@ from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.distributions.broadcasting import as_floats, require
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.exceptions import counted, listed, warn
+from pandas_lognormal.fitted.placement import Placement, worst_status
+from pandas_lognormal.fitted.query import as_time
+from pandas_lognormal.fitted.record import Fitted, status_names
+from pandas_lognormal.fitted.tables import whole
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import find_or_repeat
 from pandas_lognormal.lifedata.in_service import ServiceColumns
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.stress import read_stresses
-from pandas_lognormal.results.fitted import Fitted, status_names
-from pandas_lognormal.results.placement import Placement, worst_status
-from pandas_lognormal.results.query import as_time
-from pandas_lognormal.results.tables import whole
 from pandas_lognormal.segments import Segments
 
 

@@ -18,7 +18,7 @@ from pandas_lognormal.decisions.counts import count_quantile
 from pandas_lognormal.decisions.demand import Units, first_failures, with_renewals
 from pandas_lognormal.decisions.draws import Draws
 from pandas_lognormal.distributions.competing import Competing
-from pandas_lognormal.results.placement import Placement
+from pandas_lognormal.fitted.placement import Placement
 from pandas_lognormal.segments import Segments
 
 _BINS = 10

@@ -10,8 +10,8 @@ import pandas as pd
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.broadcasting import as_floats, require
 from pandas_lognormal.distributions.law import Law
-from pandas_lognormal.results.fitted import Fitted, status_names
-from pandas_lognormal.results.query import by_group
+from pandas_lognormal.fitted.query import by_group
+from pandas_lognormal.fitted.record import Fitted, status_names
 from pandas_lognormal.roots import find_roots
 
 _LEAST_SAVING = 1e-9  # less is rounding

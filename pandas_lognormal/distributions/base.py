@@ -11,7 +11,6 @@ import pandas as pd
 from pandas_lognormal.arrays import Floats, Values
 from pandas_lognormal.distributions.broadcasting import broadcast, label, require, unlabel
 from pandas_lognormal.distributions.law import Law
-from pandas_lognormal.plotting.curves import DistributionPlots
 
 D = TypeVar("D", bound="Distribution")
 
@@ -72,12 +71,14 @@ class Distribution(ABC):
         return self._parameter("threshold")
 
     @property
-    def plot(self) -> DistributionPlots:
+    def plot(self) -> Any:
         """Curves: `reliability`, `cdf`, `pdf` and `hazard`.
 
         >>> pln.Lognormal(8, 0.5).plot.cdf().get_ylabel()
         'Share failed'
         """
+        from pandas_lognormal.plotting.curves import DistributionPlots  # the one backward import
+
         return DistributionPlots(self._law, self._index)
 
     def pdf(self, t: Values) -> Values:

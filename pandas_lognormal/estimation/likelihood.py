@@ -91,6 +91,11 @@ class Likelihood:
         """The mean and standard deviation of each group's y, taking censored times as they are."""
         return _moments(list(self.terms), len(self.weight))
 
+    def rows_of(self, kind: str) -> Ints:
+        """Each group's number of rows of one kind."""
+        sizes = (t.segments.sizes for t in self.terms if isinstance(t, Term) and t.kind == kind)
+        return next(sizes, np.zeros(len(self.weight), dtype=np.intp))
+
     def mean_of(self, kind: str) -> Floats:
         """The mean y of one kind of row."""
         return _moments([term for term in self.terms if term.kind == kind], len(self.weight))[0]

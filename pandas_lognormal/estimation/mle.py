@@ -15,6 +15,8 @@ from pandas_lognormal.estimation.matrices import inverse
 from pandas_lognormal.estimation.newton import Peak, maximise
 from pandas_lognormal.lifedata.sample import Sample
 
+_MANY_SURVIVORS = 30
+
 
 def maximum_likelihood(
     sample: Sample, family: Family, threshold: Floats, sigma: Floats | None = None
@@ -81,14 +83,15 @@ def start_from_moments(likelihood: Likelihood, counts: Estimates) -> Floats:
 
 def _close_start(likelihood: Likelihood, counts: Estimates) -> Floats:
     """Where survivors are many, a few steps on a sketch of them save passes over them all."""
-    survivors = sum(term.rows for term in likelihood.terms if term.kind == "survivor")
-    others = sum(term.rows for term in likelihood.terms) - survivors
-    if likelihood.family is not NORMAL or survivors < 10_000 + 10 * others:
-        return start_from_moments(likelihood, counts)
-    sketch = likelihood.sketch()
-    start = start_from_moments(sketch, counts)
-    closer = maximise(sketch, start, most_steps=3).theta
-    return np.where(closer[-1] > 0, closer, start)
+    # Each group decides for itself, so that its path, and its last digits, depend on no other.
+    others = likelihood.rows_of("interval") + likelihood.rows_of("failed_by")
+    many = likelihood.rows_of("survivor") >= _MANY_SURVIVORS + 10 * others
+    start = start_from_moments(likelihood, counts)
+    if likelihood.family is NORMAL and many.any():
+        groups, sketch = select(likelihood.sketch(), many)
+        closer = maximise(sketch, start[:, groups], most_steps=3).theta
+        start[:, groups] = np.where(closer[-1] > 0, closer, start[:, groups])
+    return start
 
 
 def select(likelihood: Likelihood, wanted: Mask) -> tuple[Ints, Likelihood]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pandas_lognormal.arrays import Floats
@@ -19,13 +21,20 @@ def find_times(table: Table, time: ColumnLike, layout: Layout) -> dict[str, Colu
     """The given time column, or else the one, or the two ends, that the fit used."""
     if time is not None:
         return find_ages(table, time)
-    sources = {r: layout.sources[r] for r in ("time", "lower", "upper") if r in layout.sources}
+    sources = time_sources(layout).items()
+    return split_intervals({role: find(table, source, role) for role, source in sources})
+
+
+def time_sources(layout: Layout) -> dict[str, Any]:
+    sources: dict[str, Any] = {
+        r: layout.sources[r] for r in ("time", "lower", "upper") if r in layout.sources
+    }
     if any(source is LOST for source in sources.values()):
         raise LifeDataError(
             "The fit's times did not come from a named column, so they cannot be found again. "
             "Name the column of ages with time=."
         )
-    return split_intervals({role: find(table, source, role) for role, source in sources.items()})
+    return sources
 
 
 def read_ages(columns: dict[str, Column], unit: str | None, errors: str = "raise") -> Floats:

@@ -49,6 +49,9 @@ class Column:
 class Lost:
     """Stands for a column that was passed as values, and so cannot be looked up again."""
 
+    def __reduce__(self) -> str:
+        return "LOST"  # so that it is still this one object on a worker
+
 
 LOST = Lost()
 
@@ -68,14 +71,14 @@ def is_label(spec: Any) -> bool:
 
 def find(table: Table, spec: ColumnLike, role: str) -> Column:
     """The column that `spec` means, aligned with the table's rows."""
-    if _is_expression(spec):
+    if is_expression(spec):
         plain = re.fullmatch(r"col\('([^'\\]*)'\)", repr(spec))
         if plain:
             return find(table, plain[1], role)
         return Column(_evaluate(table, spec), role, spec)
     if callable(spec):
         result = spec(table)
-        values = _evaluate(table, result) if _is_expression(result) else result
+        values = _evaluate(table, result) if is_expression(result) else result
         return Column(_as_series(table, values, role), role, spec)
     if is_label(spec):
         return Column(_by_label(table, spec, role), role, spec)
@@ -131,7 +134,7 @@ def _has_column(table: Table, label: Any) -> bool:
     return isinstance(table, pd.DataFrame) and label is not None and label in table.columns
 
 
-def _is_expression(spec: Any) -> bool:
+def is_expression(spec: Any) -> bool:
     # By name, since pandas 2 has no such class.
     return type(spec).__name__ == "Expression" and type(spec).__module__.startswith("pandas")
 

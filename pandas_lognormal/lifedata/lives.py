@@ -56,7 +56,11 @@ class LifeData:
 
 
 def read_lives(
-    table: Table, roles: Roles, threshold: float = 0, stress: Sequence[Relationship] = ()
+    table: Table,
+    roles: Roles,
+    threshold: float = 0,
+    stress: Sequence[Relationship] = (),
+    screen: Screen | None = None,
 ) -> LifeData:
     """Check the rows, warn once about those left out, and sort the rest by group."""
     roles = roles.completed(table)
@@ -66,7 +70,7 @@ def read_lives(
     columns = split_intervals(columns)
     unit = _common_unit(columns, roles.unit)
 
-    rows = _Rows(columns, unit, Screen(table.index, roles.errors))
+    rows = _Rows(columns, unit, screen or Screen(table.index, roles.errors))
     names = [repr(key.name) for key in groups.keys if key.name is not None]
     rows.screen.missing(codes < 0, " or ".join(names) or "the key")
     if stress:

@@ -2,41 +2,85 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.arrays import Mask
-from pandas_lognormal.exceptions import counted, located, refuse_rows, warn
+from pandas_lognormal.exceptions import LifeDataError, counted, first_labels, listed, warn
+
+
+class Finding(NamedTuple):
+    """Rows with one fault. `remedy` is None for a missing value, which is never an error."""
+
+    subject: str
+    fault: str
+    remedy: str | None
+    rows: int
+    labels: list[Any]
+
+    def __str__(self) -> str:
+        return f"{self.subject} {counted(self.rows, self.fault)} (index {listed(self.labels)})"
+
+    def error(self) -> LifeDataError:
+        return LifeDataError(f'{self}. {self.remedy}; to leave such rows out, pass errors="drop".')
 
 
 class Screen:
-    """Collects the rows to leave out. Mark the missing ones first: they are not judged further."""
+    """Collects the rows to leave out. Mark the missing ones first: they are not judged further.
+
+    With errors="defer" it neither raises nor warns, so that the findings of several parts of a
+    table can be put together.
+    """
 
     def __init__(self, index: pd.Index, errors: str = "raise") -> None:
-        self._index = index
-        self._drops = errors == "drop"
-        self._reasons: list[str] = []
+        self._index, self._errors, self._checks = index, errors, 0
+        #: By the number of the check that made them.
+        self.findings: dict[int, Finding] = {}
         self.keep: Mask = np.ones(len(index), dtype=bool)
 
     def missing(self, rows: Mask, title: str) -> None:
-        self._leave_out(rows, f"{title} is missing in", "row")
+        self._leave_out(rows, f"{title} is missing in", "row", None)
 
     def impossible(self, rows: Mask, title: str, fault: str, remedy: str) -> None:
-        if self._drops:
-            self._leave_out(rows, f"{title} has", fault)
-        elif rows.any():
-            way_out = f'{remedy}; to leave such rows out, pass errors="drop".'
-            refuse_rows(rows & self.keep, self._index, title, fault, way_out)
+        self._leave_out(rows, f"{title} has", fault, remedy)
 
     def report(self) -> None:
-        """Give the one warning that counts every row left out."""
-        if self._reasons:
-            lost = len(self.keep) - np.count_nonzero(self.keep)
-            total = counted(len(self.keep), "row")
-            warn(f"Left out {lost:,} of {total}: {'; '.join(self._reasons)}.")
+        if self._errors != "defer":
+            report(list(self.findings.values()), len(self.keep), self._errors)
 
-    def _leave_out(self, rows: Mask, subject: str, noun: str) -> None:
+    def _leave_out(self, rows: Mask, subject: str, fault: str, remedy: str | None) -> None:
+        self._checks += 1
         if rows.any() and (rows := rows & self.keep).any():
-            found = counted(np.count_nonzero(rows), noun)
-            self._reasons.append(f"{subject} {found} ({located(self._index, rows)})")
+            found = Finding(
+                subject, fault, remedy, int(rows.sum()), first_labels(self._index, rows)
+            )
+            if remedy and self._errors == "raise":
+                raise found.error()
+            self.findings[self._checks] = found
             self.keep &= ~rows
+
+
+def together(parts: Iterable[dict[int, Finding]]) -> list[Finding]:
+    """The findings of the same checks on several parts of a table, as those of the whole."""
+    whole: dict[int, Finding] = {}
+    for findings in parts:
+        for check, found in findings.items():
+            before = whole.get(check, found._replace(rows=0, labels=[]))
+            labels = sorted(
+                before.labels + found.labels, key=lambda label: (len(str(label)), str(label))
+            )
+            whole[check] = found._replace(rows=before.rows + found.rows, labels=labels)
+    return [whole[check] for check in sorted(whole)]
+
+
+def report(findings: list[Finding], rows: int, errors: str) -> None:
+    """Raise for an impossible row, or else give the one warning that counts every row left out."""
+    for found in findings:
+        if found.remedy and errors == "raise":
+            raise found.error()
+    if findings:
+        lost = sum(found.rows for found in findings)
+        warn(f"Left out {lost:,} of {counted(rows, 'row')}: {'; '.join(map(str, findings))}.")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.nonparametric import estimate_steps
 from pandas_lognormal.plotting import canvas, paper, ranking, stress
 from pandas_lognormal.plotting.curves import NAMES, Curves
 from pandas_lognormal.plotting.selection import Selection
-from pandas_lognormal.results.fitted import Fitted
 
 
 class FitPlots:

@@ -8,10 +8,10 @@ import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.families import Family
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.nonparametric import plotting_points
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any
-from pandas_lognormal.results.fitted import Fitted
 
 # In order of preference: a tick that would crowd an earlier one is left out.
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, *10.0 ** -np.arange(4, 13), 0.9999]

@@ -8,9 +8,9 @@ import numpy as np
 
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.exceptions import counted
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any, named, omission
-from pandas_lognormal.results.fitted import Fitted
 
 MOST_ROWS = 30
 

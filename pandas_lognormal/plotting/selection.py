@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.units import unit_name
 from pandas_lognormal.plotting import canvas
-from pandas_lognormal.results.fitted import Fitted
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import numpy as np
 
 from pandas_lognormal.arrays import Floats
 from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.fitted.conditions import at_condition
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import Arrhenius, InversePower, Relationship, offset
 from pandas_lognormal.plotting import canvas, paper
 from pandas_lognormal.plotting.selection import Selection
-from pandas_lognormal.results.conditions import at_condition
-from pandas_lognormal.results.fitted import Fitted
 
 _PERCENTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
 

@@ -1,1 +1,1 @@
-"""Estimates with their labels back on."""
+"""`Fit`: the public face of a fit, and the tables and files that it gives."""

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.fitted.placement import Placement, at_rows, padded
+from pandas_lognormal.fitted.record import Fitted, status_names
 from pandas_lognormal.inference.band import reliability_band
 from pandas_lognormal.inference.level import Level
-from pandas_lognormal.lifedata.ages import read_ages
+from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
-from pandas_lognormal.results.fitted import Fitted, status_names
-from pandas_lognormal.results.placement import Placement, at_rows, padded
 
 _MOST_ROWS_SOLVED = 2_000_000, 30  # for bounds at every stress: outright, and for each row
 
@@ -38,6 +39,19 @@ class Request:
             Level.of(self.confidence)
         if not isinstance(self.prefix, str):
             raise TypeError(f"prefix must be text; got {self.prefix!r}.")
+
+
+@singledispatch
+def score(frame: Any, fitted: Fitted, time: ColumnLike, request: Request) -> Any:
+    """`augment` for any frame that has the keys. Other kinds of frame register their own way."""
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f"augment takes a DataFrame; got {type(frame).__name__}. "
+            "For a Dask one, first import pandas_lognormal.dask."
+        )
+    layout = fitted.layout
+    ages = read_ages(find_times(frame, time, layout), layout.unit, layout.errors)
+    return augment(fitted, frame, layout.whole[0].locate(frame), ages, request)
 
 
 def augment(

@@ -12,6 +12,8 @@ from scipy import special
 from pandas_lognormal.arrays import Ints
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.estimation.model import DISTRIBUTIONS, Model
+from pandas_lognormal.fitted.record import Fitted, status_names, warn_of_gaps
+from pandas_lognormal.fitted.tables import under, whole
 from pandas_lognormal.inference import goodness
 from pandas_lognormal.inference.homogeneity import (
     Contrast,
@@ -25,8 +27,6 @@ from pandas_lognormal.inference.nonparametric import estimate_steps
 from pandas_lognormal.inference.resampling import Plans
 from pandas_lognormal.lifedata.groups import beside
 from pandas_lognormal.lifedata.lives import LifeData
-from pandas_lognormal.results.fitted import Fitted, status_names, warn_of_gaps
-from pandas_lognormal.results.tables import under, whole
 from pandas_lognormal.segments import Segments
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pandas_lognormal.arrays import Values
 from pandas_lognormal.distributions.base import Distribution
-from pandas_lognormal.results.fitted import Fitted
-from pandas_lognormal.results.query import Query
+from pandas_lognormal.fitted.query import Query
+from pandas_lognormal.fitted.record import Fitted
 
 
 class FitCurves:

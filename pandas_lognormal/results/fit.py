@@ -11,14 +11,14 @@ import pandas as pd
 
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.exceptions import suggestion
+from pandas_lognormal.fitted import tables
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.level import Level
-from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.plotting.fits import FitPlots
-from pandas_lognormal.results import checks, state, storage, tables
-from pandas_lognormal.results.augment import Request, augment
+from pandas_lognormal.results import checks, state, storage
+from pandas_lognormal.results.augment import Request, score
 from pandas_lognormal.results.curves import FitCurves
-from pandas_lognormal.results.fitted import Fitted
 from pandas_lognormal.results.intervals import interval
 from pandas_lognormal.results.planning import FitPlanning
 
@@ -89,7 +89,8 @@ class Fit(FitCurves, FitPlanning):
         Parameters
         ----------
         df : DataFrame
-            Any frame that has the keys. Its rows, order and index are kept.
+            Any frame that has the keys. Its rows, order and index are kept. After
+            `import pandas_lognormal.dask`, a Dask frame is scored lazily.
         time : column or number, optional
             The rows' ages. By default, the column that the fit used.
         life : float, default 0.90
@@ -107,11 +108,7 @@ class Fit(FitCurves, FitPlanning):
         >>> fan_fit.augment(in_service, mission=500)["mission_reliability"].round(3).tolist()
         [0.981, 0.983]
         """
-        if not isinstance(df, pd.DataFrame):
-            raise TypeError(f"augment takes a DataFrame; got {type(df).__name__}.")
-        request, layout = Request(life, mission, confidence, prefix), self._fitted.layout
-        ages = read_ages(find_times(df, time, layout), layout.unit, layout.errors)
-        return augment(self._fitted, df, layout.whole[0].locate(df), ages, request)
+        return score(df, self._fitted, time, Request(life, mission, confidence, prefix))
 
     def interval(
         self,

@@ -10,13 +10,13 @@ import pandas as pd
 
 from pandas_lognormal.arrays import Floats
 from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.fitted.conditions import at_condition
+from pandas_lognormal.fitted.query import Query
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.contrasts import slope_bounds
 from pandas_lognormal.inference.level import Level
 from pandas_lognormal.inference.quantities import PARAMETERS, QUANTITIES, evaluate
 from pandas_lognormal.lifedata.stress import offset, term_names
-from pandas_lognormal.results.conditions import at_condition
-from pandas_lognormal.results.fitted import Fitted
-from pandas_lognormal.results.query import Query
 
 
 def interval(fitted: Fitted, name: str, at: Any, level: Level, method: str) -> pd.DataFrame:

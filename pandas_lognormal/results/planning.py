@@ -8,10 +8,10 @@ import pandas as pd
 
 from pandas_lognormal.decisions.forecast import Question, forecast
 from pandas_lognormal.decisions.replacement import replacement_age
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.in_service import ServiceColumns
-from pandas_lognormal.results.fitted import Fitted
 
 
 class FitPlanning:

@@ -13,13 +13,13 @@ import pandas as pd
 
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.model import Model
+from pandas_lognormal.fitted.record import Fitted, status_names
 from pandas_lognormal.lifedata.columns import LOST
 from pandas_lognormal.lifedata.groups import Groups, Key
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.periods import Periods
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import RELATIONSHIPS
-from pandas_lognormal.results.fitted import Fitted, status_names
 from pandas_lognormal.segments import Segments
 
 VERSION = 1

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_lognormal.fitted import tables
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.files.atomic import replacing
-from pandas_lognormal.results import state, tables
-from pandas_lognormal.results.fitted import Fitted
+from pandas_lognormal.results import state
 
 _METADATA_KEY = b"pandas_lognormal"
 

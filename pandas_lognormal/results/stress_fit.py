@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from pandas_lognormal.fitted import tables
+from pandas_lognormal.fitted.conditions import at_condition, read_condition
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.level import Level
-from pandas_lognormal.results import tables
-from pandas_lognormal.results.conditions import at_condition, read_condition
 from pandas_lognormal.results.fit import Fit
-from pandas_lognormal.results.fitted import Fitted
 from pandas_lognormal.results.intervals import acceleration_factor
 
 

@@ -113,6 +113,12 @@ def test_a_large_fleet_is_the_same_on_any_number_of_threads_and_group_by_group(m
     assert_frame_equal(solved(frame[frame["g"] % 1000 == 0]), alone.iloc[::1000], rtol=1e-10)
 
 
+def test_standard_errors_too_depend_on_no_other_group():
+    frame = fleet(groups=500, size=100)
+    whole, few = (rows.lognorm.fit(by="g").params for rows in (frame, frame[frame["g"] < 40]))
+    assert_frame_equal(few, whole[:40], rtol=1e-11, atol=0)
+
+
 def test_a_bad_thread_limit_is_refused(monkeypatch):
     monkeypatch.setenv("PANDAS_LOGNORMAL_THREADS", "0")
     with pytest.raises(ValueError, match="PANDAS_LOGNORMAL_THREADS"):

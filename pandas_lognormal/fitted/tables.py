@@ -11,10 +11,10 @@ import pandas as pd
 from pandas_lognormal.arrays import Floats
 from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.exceptions import counted
+from pandas_lognormal.fitted.record import Fitted, status_names
 from pandas_lognormal.lifedata.groups import Groups
 from pandas_lognormal.lifedata.stress import term_names
 from pandas_lognormal.lifedata.units import unit_name
-from pandas_lognormal.results.fitted import Fitted, status_names
 
 
 @np.errstate(all="ignore")

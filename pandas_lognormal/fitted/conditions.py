@@ -13,9 +13,9 @@ from pandas_lognormal.arrays import Floats
 from pandas_lognormal.distributions.broadcasting import as_floats, require
 from pandas_lognormal.estimation.regression import moved
 from pandas_lognormal.exceptions import listed
+from pandas_lognormal.fitted.query import by_group
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.stress import offset
-from pandas_lognormal.results.fitted import Fitted
-from pandas_lognormal.results.query import by_group
 
 
 def read_condition(fitted: Fitted, condition: Any) -> Floats:

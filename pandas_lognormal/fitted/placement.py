@@ -14,11 +14,11 @@ from pandas_lognormal.blocks import by_rows
 from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.estimation.estimates import Status
+from pandas_lognormal.fitted.conditions import at_condition
+from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.groups import group_rows
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.stress import read_stresses
-from pandas_lognormal.results.conditions import at_condition
-from pandas_lognormal.results.fitted import Fitted
 from pandas_lognormal.segments import Segments
 
 

@@ -1,0 +1,1 @@
+"""The parts of the Dask accessor. Only `pandas_lognormal.dask` imports them."""

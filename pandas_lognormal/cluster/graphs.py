@@ -1,0 +1,132 @@
+"""The task graphs: shuffle the needed columns so that each group is whole, fit, join, score."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import pandas as pd
+
+from pandas_lognormal.accessors.options import ModelOptions
+from pandas_lognormal.cluster import partitions
+from pandas_lognormal.cluster.columns import Labeller, empty_like
+from pandas_lognormal.exceptions import collected
+from pandas_lognormal.fitted.record import Fitted
+from pandas_lognormal.lifedata.ages import time_sources
+from pandas_lognormal.lifedata.columns import LOST, has_label
+from pandas_lognormal.lifedata.groups import Key
+from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.results.augment import Request
+
+_COLUMN_ROLES = ("time", "lower", "upper", "entry", "failed", "censored", "count")
+
+
+@dataclass(frozen=True)
+class LazyFit:
+    #: A delayed `partitions.Outcome`.
+    outcome: Any
+    #: The same fit of no rows, which gives the results their columns and dtypes.
+    blank: Fitted
+    #: The frame with any temporary columns, and the labels of the keys and the times in it.
+    labeller: Labeller
+    keys: list[Any]
+    times: dict[str, Any]
+
+
+def fit_lazily(frame: dd.DataFrame, roles: Roles, options: ModelOptions) -> LazyFit:
+    model = options.model()
+    if model.shrink or model.spread == "common":
+        raise ValueError(
+            "shrink=True and a common spread join all the groups, which on Dask are on different "
+            "workers. Fit those in memory, with .compute(), or give a known spread."
+        )
+    labeller = Labeller(frame)
+    given = {r: labeller.label(s, r) for r in _COLUMN_ROLES if (s := getattr(roles, r)) is not None}
+    roles = replace(roles, **{role: label for role, (label, _) in given.items()})
+    roles = roles.completed(labeller.empty)
+    found = {
+        r: given.get(r) or labeller.label(s, r)
+        for r in _COLUMN_ROLES
+        if (s := getattr(roles, r)) is not None
+    }
+    specs = [] if roles.by is None else roles.by if isinstance(roles.by, list) else [roles.by]
+    by = [labeller.key(spec) for spec in specs]
+    labels, keys = [label for label, _ in by], [key for _, key in by]
+    roles = replace(roles, by=labels if specs else roles.by)
+    if roles.failure_mode is not None:
+        label, key = labeller.label(roles.failure_mode, "failure_mode")
+        roles, keys = (
+            replace(roles, failure_mode=label),
+            [*keys, Key(key.name or "failure_mode", key.source)],
+        )
+    for relationship in model.stress:
+        labeller.label(relationship.column, "stress")
+
+    narrow = labeller.frame[list(dict.fromkeys(labeller.used + labeller.added))]
+    empty = empty_like(narrow)
+    worded = next(
+        (r for r in ("failed", "censored") if _holds_words(empty, getattr(roles, r))), None
+    )
+    sources = {role: key.source for role, (_, key) in found.items()}
+    job = partitions.Job(roles, options, tuple(keys), sources, worded)
+    with collected():  # a wrong label or option raises here, before any work
+        blank = partitions.join([partitions.fit_partition(empty, job, None)], job).fitted
+
+    meanings = None
+    if worded:
+        label = getattr(roles, worded)
+        words = [
+            dask.delayed(partitions.distinct_words)(p, label) for p in narrow[[label]].to_delayed()
+        ]
+        meanings = dask.delayed(partitions.decode)(words, worded)
+    whole = narrow.shuffle(on=labels) if labels else narrow.repartition(npartitions=1)
+    held = dask.delayed(job, traverse=False)
+    pieces = [dask.delayed(partitions.fit_partition)(p, held, meanings) for p in whole.to_delayed()]
+    times = {
+        role: label for role, (label, _) in found.items() if role in ("time", "lower", "upper")
+    }
+    return LazyFit(dask.delayed(partitions.join)(pieces, held), blank, labeller, labels, times)
+
+
+def augment_lazily(fit: LazyFit, request: Request) -> dd.DataFrame:
+    fitted = dask.delayed(partitions.announced)(fit.outcome)
+    return _scored(fit.labeller, fitted, fit.blank, fit.keys, fit.times, request)
+
+
+def score_lazily(frame: dd.DataFrame, fitted: Fitted, time: Any, request: Request) -> dd.DataFrame:
+    labeller, fitted = Labeller(frame), replace(fitted, sample=None)
+    keys = [
+        k.source if k.source is LOST else labeller.label(k.source, "by")[0]
+        for k in fitted.layout.whole[0].keys
+    ]
+    sources = time_sources(fitted.layout) if time is None else {"given": time}
+    times = {role: labeller.label(source, "time")[0] for role, source in sources.items()}
+    return _scored(labeller, dask.delayed(fitted, traverse=False), fitted, keys, times, request)
+
+
+def _scored(
+    labeller: Labeller,
+    lazy: Any,
+    like: Fitted,
+    keys: list[Any],
+    times: dict[str, Any],
+    request: Request,
+) -> dd.DataFrame:
+    if request.confidence is not None:
+        raise ValueError(
+            "confidence= needs each group's rows, which on Dask stay on the workers. Use "
+            'fit.interval(..., method="wald"), or fit the groups that matter in memory.'
+        )
+    if request.mission is not None:
+        request = replace(request, mission=labeller.label(request.mission, "mission")[0])
+    scoring = partitions.Scoring(keys, times, request, labeller.added)
+    meta = partitions.score_partition(empty_like(labeller.frame), like, scoring)
+    return labeller.frame.map_partitions(
+        partitions.score_partition, lazy, dask.delayed(scoring, traverse=False), meta=meta
+    )
+
+
+def _holds_words(empty: pd.DataFrame, label: Any) -> bool:
+    return has_label(empty, label) and label in empty and empty[label].dtype.kind not in "biuf"

@@ -1,0 +1,155 @@
+"""What the workers run: the in-memory engine on whole groups, and then the joining of its results.
+
+These functions live in the package so that a worker which receives one imports it.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.accessors.options import ModelOptions
+from pandas_lognormal.blocks import joined, one_thread
+from pandas_lognormal.exceptions import FitWarning, LifeDataError, collected, listed
+from pandas_lognormal.fitted.record import Fitted
+from pandas_lognormal.lifedata.columns import Column
+from pandas_lognormal.lifedata.groups import Groups, Key, group_rows
+from pandas_lognormal.lifedata.lives import read_lives
+from pandas_lognormal.lifedata.modes import as_words
+from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.lifedata.screening import Finding, Screen, report, together
+from pandas_lognormal.lifedata.status import read_status
+from pandas_lognormal.results.augment import Request, score
+
+
+@dataclass(frozen=True)
+class Job:
+    """A fit whose columns are all labels or constants, and what the caller's arguments were."""
+
+    roles: Roles
+    options: ModelOptions
+    keys: tuple[Key, ...]
+    sources: dict[str, Any]
+    #: The role of a status column that holds words. Their meaning depends on the whole column.
+    worded: str | None
+
+
+class Piece(NamedTuple):
+    fitted: Fitted
+    findings: dict[int, Finding]
+    rows: int
+
+
+class Outcome(NamedTuple):
+    fitted: Fitted
+    warnings: list[str]
+
+
+def distinct_words(partition: pd.DataFrame, label: Any) -> pd.Series:
+    return partition[label].drop_duplicates().astype(object)
+
+
+def decode(words: list[pd.Series], role: str) -> pd.Series:
+    """For each word of the whole column: 1 if it means failed, 0 if not, NaN if it is blank."""
+    distinct = pd.concat(words).dropna().drop_duplicates()
+    failed, missing = read_status(Column(distinct, role, None))
+    return pd.Series(np.where(missing, np.nan, failed), index=pd.Index(distinct, dtype=object))
+
+
+def fit_partition(partition: pd.DataFrame, job: Job, meanings: pd.Series | None) -> Piece:
+    roles, model = job.roles, job.options.model()
+    if job.worded and meanings is not None:
+        label = getattr(roles, job.worded)
+        codes, words = pd.factorize(partition[label])
+        failed = np.append(meanings.reindex(words.astype(object)), np.nan)[codes]
+        roles = replace(roles, failed=pd.Series(failed, partition.index, name=label), censored=None)
+    screen = Screen(partition.index, "defer")
+    with one_thread():  # Dask runs the threads
+        data = read_lives(partition, roles, model.known_threshold, model.stress, screen)
+        estimates = model.estimate(
+            data.sample, job.options.known_sigma(_renamed(data.layout.groups, job))
+        )
+    fitted = Fitted(model, data.layout, estimates, data.sample)
+    return Piece(
+        replace(fitted, sample=None, saved_oldest=fitted.oldest), screen.findings, len(partition)
+    )
+
+
+def join(pieces: list[Piece], job: Job) -> Outcome:
+    """One fit from those of the partitions. An impossible row in any of them raises here, once."""
+    with collected() as messages:
+        rows = sum(piece.rows for piece in pieces)
+        report(together(piece.findings for piece in pieces), rows, job.roles.errors)
+        fits = [p.fitted for p in pieces if p.rows] or [pieces[0].fitted]
+        layout, order = fits[0].layout, np.arange(1)
+        if layout.groups.keys:
+            index, order = _sorted([fit.index for fit in fits], layout.by_mode)
+            layout = replace(layout, groups=_renamed(Groups(layout.groups.keys, index), job))
+        estimates, oldest = joined([(fit.estimates, fit.oldest) for fit in fits])
+        layout = replace(layout, sources=job.sources)
+        fitted = Fitted(fits[0].model, layout, estimates.take(order), None, oldest[:, order])
+        fitted.warn_of_gaps()
+    return Outcome(fitted, messages)
+
+
+def announced(outcome: Outcome) -> Fitted:
+    """Give the warnings of a fit that was made as part of a lazy result, on the client."""
+    try:
+        from distributed import get_worker, warn
+
+        get_worker()
+    except (ImportError, ValueError):  # no cluster: this is the caller's own process
+        for message in outcome.warnings:
+            warnings.warn(message, FitWarning, stacklevel=1)
+    else:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # not in the worker's log as well
+            for message in outcome.warnings:
+                warn(message, FitWarning)
+    return outcome.fitted
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """An `augment` whose columns are all labels or constants."""
+
+    keys: list[Any]
+    times: dict[str, Any]
+    request: Request
+    temporary: list[str]
+
+
+def score_partition(partition: pd.DataFrame, fitted: Fitted, scoring: Scoring) -> pd.DataFrame:
+    groups = fitted.layout.groups
+    keys = [replace(k, source=label) for k, label in zip(groups.keys, scoring.keys, strict=False)]
+    groups = Groups((*keys, *groups.keys[len(keys) :]), groups.index)
+    sources = {role: label for role, label in scoring.times.items() if role != "given"}
+    fitted = replace(fitted, layout=replace(fitted.layout, groups=groups, sources=sources))
+    with one_thread():
+        scored = score(partition, fitted, scoring.times.get("given"), scoring.request)
+    return scored.drop(columns=scoring.temporary)
+
+
+def _renamed(groups: Groups, job: Job) -> Groups:
+    """With the caller's keys in place of any temporary columns."""
+    return (
+        Groups(job.keys, groups.index.set_names([k.name for k in job.keys])) if job.keys else groups
+    )
+
+
+def _sorted(indexes: list[pd.Index], by_mode: bool) -> tuple[pd.Index, Any]:
+    frames = [index.set_names(range(index.nlevels)).to_frame(index=False) for index in indexes]
+    keys = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+    if by_mode and keys.iloc[:, -1].map(type).nunique() > 1:
+        keys[keys.columns[-1]] = as_words(keys.iloc[:, -1])
+    codes, groups = group_rows(keys, [values for _, values in keys.items()])
+    if len(groups) < len(keys):
+        raise LifeDataError(
+            f"The shuffle split the groups {listed(groups.index[np.bincount(codes) > 1])}, because "
+            "their keys have different dtypes in different partitions. Convert them with astype."
+        )
+    return groups.index, np.argsort(codes)

@@ -1,0 +1,184 @@
+import time
+import warnings
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from pandas.testing import assert_frame_equal
+
+import pandas_lognormal as pln
+import pandas_lognormal.dask
+
+from reference import quietly
+
+FLEET = pln.datasets.load("fleet").sample(3000, random_state=0).sort_index()
+PLAIN = {"time": "hours", "failed": "failed", "by": "component"}
+
+
+def scattered(frame=FLEET):
+    """Five partitions, of which the second is empty."""
+    return dd.from_map(
+        lambda ends: frame[slice(*ends)],
+        [(0, 7), (7, 7), (7, 900), (900, 2000), (2000, None)],
+        meta=frame[:0],
+    )
+
+
+def assert_same(left, right):
+    left, right = (
+        frame.reset_index().astype(object).where(lambda d: d.notna(), np.nan).infer_objects()
+        for frame in (left, right)
+    )
+    assert_frame_equal(left, right, rtol=1e-9, atol=0)
+
+
+@pytest.fixture(autouse=True)
+def _in_this_process():
+    with dask.config.set(scheduler="sync", **{"dataframe.shuffle.method": "tasks"}):
+        yield
+
+
+@pytest.mark.parametrize("options", [
+    {}, {"by": None}, {"by": ["site", "component"], "dist": "weibull"},
+    {"ddof": 1, "threshold": 10},
+    {"time": lambda d: d["hours"] / d["hours"].max(), "by": lambda d: d["site"].str.upper()},
+    {"time": None, "lower": "hours", "upper": lambda d: (d["hours"] + 99).where(d["failed"])},
+    {"failure_mode": "failure_mode"}, {"method": "rrx"},
+    {"entry": lambda d: d["hours"] / 9, "count": 2, "by": "site"},
+    {"sigma": pd.Series(0.5, pd.Index(FLEET["component"].unique(), name="component"))},
+    {"stress": pln.LogLinear("pace")},
+])  # fmt: skip
+def test_fit_and_augment_equal_those_of_pandas(options):
+    frame, options = FLEET.assign(pace=FLEET["site"].str.len().astype(float)), {**PLAIN, **options}
+    with quietly():
+        expected, fit = frame.lognorm.fit(**options), scattered(frame).lognorm.fit(**options)
+        scored = scattered(frame).lognorm.augment(**options, mission=500).compute()
+    assert_same(fit.summary(), expected.summary())
+    assert_same(scored, expected.augment(frame, mission=500))
+    assert_same(fit.augment(scattered(frame), mission=500).compute(), scored)
+
+
+def test_status_words_are_read_across_the_whole_column():
+    frame = FLEET.assign(failed=np.where(FLEET["failed"], "F", "S"))
+    # A shuffle by status leaves partitions of F alone, which on their own would be ambiguous.
+    with quietly():
+        fit = scattered(frame).lognorm.fit(
+            "hours", failed="failed", by=lambda d: d["failed"] == "F"
+        )
+    assert fit.params["failures"].tolist() == [0, FLEET["failed"].sum()]
+    frame.iloc[-1, frame.columns.get_loc("failed")] = "T"
+    with pytest.raises(pln.LifeDataError, match="not one known coding"):
+        scattered(frame).lognorm.fit(**PLAIN)
+
+
+def test_keys_may_be_the_index_a_dask_series_or_unknown_categories():
+    with quietly():
+        expected, lazy = FLEET.lognorm.fit(**PLAIN).params, scattered()
+        for frame, by in [
+            (scattered(FLEET.set_index("component")), "component"),
+            (lazy, lazy["component"]),
+            (lazy.astype({"component": "category"}), "component"),
+        ]:
+            assert_same(
+                frame.lognorm.fit(**{**PLAIN, "by": by}).params.sort_index(
+                    key=lambda i: i.astype(str)
+                ),
+                expected,
+            )
+
+
+def messages(frame, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            frame.lognorm.fit(**PLAIN, **options)
+        except pln.LifeDataError as error:
+            return [str(error)]
+    return [str(warning.message) for warning in caught if warning.category is pln.FitWarning]
+
+
+FAULTY = FLEET.assign(
+    hours=FLEET["hours"].mask(FLEET.index % 50 == 0, -1).mask(FLEET.index % 61 == 0)
+)
+
+
+@pytest.mark.parametrize("errors", ["raise", "drop"])
+def test_errors_and_warnings_are_those_of_pandas(errors):
+    assert messages(scattered(FAULTY), errors=errors) == messages(FAULTY, errors=errors) != []
+
+
+def test_nothing_is_computed_before_it_is_asked_for():
+    def refuse(*_, **__):
+        raise AssertionError("computed")
+
+    with quietly():
+        fit = FLEET.lognorm.fit(**PLAIN)
+    frame = scattered(FLEET.assign(failed=FLEET["failed"].astype(str)))
+    with dask.config.set(scheduler=refuse):
+        assert "hazard" in frame.lognorm.augment(**PLAIN).columns
+        assert "hazard" in fit.augment(frame).columns
+        with pytest.raises(pln.LifeDataError, match="Did you mean 'hours'"):
+            frame.lognorm.fit(**{**PLAIN, "time": "huors"})
+
+
+def test_only_the_needed_columns_move(monkeypatch):
+    seen, original = set(), pandas_lognormal.cluster.partitions.read_lives
+    monkeypatch.setattr(
+        pandas_lognormal.cluster.partitions,
+        "read_lives",
+        lambda rows, *a: seen.update(rows) or original(rows, *a),
+    )
+    with quietly():
+        scattered().lognorm.fit(**PLAIN)
+    assert seen == {"hours", "failed", "component"}
+
+
+@pytest.mark.parametrize(("call", "message"), [
+    (lambda d: d.lognorm.fit(**PLAIN, shrink=True), "join all the groups"),
+    (lambda d: d.lognorm.fit(**PLAIN, sigma="common"), "join all the groups"),
+    (lambda d: d.lognorm.augment(**PLAIN, confidence=0.9), "stay on the workers"),
+    (lambda d: d.lognorm.fit(**PLAIN).interval("median"), "need the data"),
+    (lambda d: d.lognorm.fit("hours"), "does not use"),
+    (lambda d: d.lognorm.fit(FLEET["hours"], failed="failed"), "a Dask Series"),
+    (lambda d: d.lognorm.fit(**{**PLAIN, "by": pd.Grouper(key="installed", freq="YS")}), "period"),
+])  # fmt: skip
+def test_what_cannot_be_done_whole_is_refused(call, message):
+    with quietly(), pytest.raises((ValueError, TypeError), match=message):
+        call(scattered())
+
+
+@pytest.mark.skipif(not hasattr(pd, "col"), reason="pandas 2 has no pd.col")
+def test_expressions_work_unless_they_would_see_only_a_partition():
+    options = {"failed": pd.col("failed"), "by": "site"}
+    fit = scattered().lognorm.fit(pd.col("hours") / 24, **options)
+    assert_same(fit.params, FLEET.lognorm.fit(pd.col("hours") / 24, **options).params)
+    with pytest.raises(ValueError, match="one partition at a time"):
+        scattered().lognorm.fit(pd.col("hours") / pd.col("hours").max(), **options)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_two_worker_processes_give_the_results_and_messages_of_pandas():
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with (
+        cluster,
+        Client(cluster) as client,
+        dask.config.set(scheduler=client, **{"dataframe.shuffle.method": "p2p"}),
+    ):
+        frame = dd.from_pandas(FAULTY, npartitions=5)
+        for errors in ("raise", "drop"):
+            assert messages(frame, errors=errors) == messages(FAULTY, errors=errors)
+        with quietly():
+            expected = FAULTY.lognorm.fit(**PLAIN, errors="drop")
+            assert_same(frame.lognorm.fit(**PLAIN, errors="drop").params, expected.params)
+        with pytest.warns(pln.FitWarning) as caught:
+            scored = frame.lognorm.augment(**PLAIN, errors="drop").compute()
+            deadline = time.monotonic() + 10
+            while len(caught) < 2 and time.monotonic() < deadline:
+                time.sleep(0.01)
+        assert [str(warning.message) for warning in caught] == messages(FAULTY, errors="drop")
+        assert_same(scored, expected.augment(FAULTY))
