@@ -16,6 +16,7 @@ from pandas_lognormal.inference.targets import Spread, Target
 from pandas_lognormal.roots import find_roots
 
 _NEAR_PEAK = 0.03  # in standard errors; closer in, log(u / r) / r is mostly rounding
+_OTHER_STARTS = np.array([0.5, -1, -2.5, -5])  # in log b, from the peak
 _LARGEST_SHIFT = 1.5  # of r* from r. An expansion that asks for more has broken down
 
 
@@ -148,15 +149,19 @@ class Profiler:
         if held.known_b is not None or isinstance(held.target, Spread):
             return maximise(held, start, len(start), most_steps=60)
         # Near b = 0 the surface is level in log b, and a climb that starts there never leaves.
-        starts = [np.maximum(start[-1], np.log(peak_b) - 3)]
-        starts += [np.log(peak_b) + shift for shift in (0.5, -1, -2.5, -5)] if self.rugged else []
-        best, *others = (maximise(held, np.vstack([start[:-1], s]), len(start), 40) for s in starts)
-        for other in others:
-            higher = (other.surface.value > best.surface.value) | np.isnan(best.surface.value)
-            surface = Surface(*map(np.where, [higher] * 3, other.surface, best.surface))
-            theta, converged = (np.where(higher, other[k], best[k]) for k in (0, 2))
-            best = Peak(theta, surface, converged)
-        return best
+        start = np.vstack([start[:-1], np.maximum(start[-1], np.log(peak_b) - 3)])
+        if not self.rugged:
+            return maximise(held, start, len(start), most_steps=40)
+        each = np.arange(len(peak_b))
+        starts = np.tile(start, 1 + len(_OTHER_STARTS))
+        starts[-1, len(each) :] = (np.log(peak_b) + _OTHER_STARTS[:, None]).ravel()
+        peaks = maximise(
+            held.take(np.tile(each, 1 + len(_OTHER_STARTS))), starts, len(start), most_steps=40
+        )
+        values = np.nan_to_num(peaks.surface.value, nan=-np.inf).reshape(-1, len(each))
+        best = values.argmax(axis=0) * len(each) + each
+        surface = Surface(*(part[..., best] for part in peaks.surface))
+        return Peak(peaks.theta[:, best], surface, peaks.converged[best])
 
     def _root(self, held: Held, start: Floats, which: Ints) -> tuple[Floats, Floats, Floats]:
         """|r| or its modification, its rough slope in psi, and the best nuisance parameters."""

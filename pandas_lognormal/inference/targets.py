@@ -108,7 +108,15 @@ class _OfZ(Target):
             in_z = self.take(which).slopes(z, b[which])[0]
             return in_z.value - psi[which], in_z.first
 
-        z = find_roots(excess, 0 * b, stride=4.0, low=-1e6, high=1e6, tolerance=1e-9)
+        # Far to the right the normal hazard is about z, which says how far to search.
+        z = find_roots(
+            excess,
+            0 * b,
+            stride=8 + np.exp(np.minimum(psi - np.log(b), 12)),
+            low=-1e6,
+            high=1e6,
+            tolerance=1e-9,
+        )
         in_z, in_b, in_zb, in_bb = self.slopes(z, b)
         z_b = -in_b / in_z.first
         z_bb = -(in_z.second * z_b**2 + 2 * in_zb * z_b + in_bb) / in_z.first
