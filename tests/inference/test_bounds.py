@@ -95,7 +95,7 @@ def test_reliability_and_reliable_life_describe_one_band(name, dist, method):
 
 @pytest.mark.parametrize(("quantity", "at"), [*ASKED, ("shape", None), ("scale", None)])
 def test_one_side_is_half_of_two_and_the_other_is_the_end_of_the_range(quantity, at):
-    fit = MIXED.lognorm.fit(dist="weibull")
+    fit = fit_table("fans", dist="weibull")
     lower, upper = ends(fit, quantity, at, confidence=0.9)
     top = 1 if "reliability" in quantity or quantity == "cdf" else np.inf
     assert ends(fit, quantity, at, side="lower") == approx([lower, top])
