@@ -41,11 +41,23 @@ def peak_memory():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
 
+def one_giant_group(client, folder):
+    """Its rows, its time, and the memory that it adds to a worker. The workers then start afresh."""
+    rows = dd.read_parquet([f"{folder}/{name}" for name in os.listdir(folder)[:5]])
+    rows.head(1000, compute=False).lognorm.fit("t", failed="failed")  # loads the libraries
+    before = max(client.run(peak_memory).values())
+    fit, took = timed(lambda: rows.lognorm.fit("t", failed="failed"))
+    memory = max(client.run(peak_memory).values()) - before
+    client.restart()
+    return fit.params["n"].item(), took, memory
+
+
 def main(folder, files):
     write(folder, files)
     options = {"threads_per_worker": 1, "memory_limit": "2GB", "silence_logs": logging.CRITICAL}
     cluster = LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address=None, **options)
     with cluster, Client(cluster) as client:
+        giant_rows, giant_time, giant_memory = one_giant_group(client, folder)
         rows = dd.read_parquet(folder)
 
         def fit():
@@ -74,6 +86,10 @@ def main(folder, files):
     print(f"| A worker's peak memory | {memory / 1e9:.2f} GB |")
     print(f"| Largest relative gap from pandas, in 200 groups | {gap(some.params):.0e} |")
     print(f"| With a worker killed half-way | {with_loss:.0f} s; largest gap {gap(again):.0e} |")
+    print(
+        f"| One group of {giant_rows:,} rows | {giant_time:.1f} s; "
+        f"{giant_memory / giant_rows:.0f} bytes a row on its worker |"
+    )
 
 
 if __name__ == "__main__":
