@@ -42,7 +42,7 @@ def peak_memory():
 
 
 def one_giant_group(client, folder):
-    """Its rows, its time, and the memory that it adds to a worker. The workers then start afresh."""
+    """Its rows, its time, and the memory that it adds to a worker. The workers then restart."""
     rows = dd.read_parquet([f"{folder}/{name}" for name in os.listdir(folder)[:5]])
     rows.head(1000, compute=False).lognorm.fit("t", failed="failed")  # loads the libraries
     before = max(client.run(peak_memory).values())
