@@ -40,7 +40,7 @@ class DaskAccessor:
         Lognormal(mu=10.1432, sigma=1.67959)
         """
         roles, model = sort_options({"time": time, **options}, Roles, ModelOptions)
-        fitted, messages = graphs.fit_lazily(self._frame, roles, model).outcome.compute()
+        fitted, messages = graphs.fit_lazily(self._frame, roles, model).compute()
         for message in messages:
             warn(message)
         return as_fit(fitted)

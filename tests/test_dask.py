@@ -90,11 +90,49 @@ def test_keys_may_be_the_index_a_dask_series_or_unknown_categories():
             )
 
 
+@pytest.fixture(params=["csv", "parquet"])
+def files(request, tmp_path):
+    """The fleet read back from four files, each of which numbers its rows from 0."""
+    for k in range(4):
+        part = FLEET[750 * k : 750 * (k + 1)]
+        getattr(part, f"to_{request.param}")(tmp_path / f"{k}.{request.param}", index=False)
+    return getattr(dd, f"read_{request.param}")(f"{tmp_path}/*.{request.param}")
+
+
+def test_a_computed_column_stays_beside_its_rows_when_labels_repeat(files):
+    options = {**PLAIN, "time": lambda d: d.groupby("site")["hours"].cumsum()}
+    with quietly():
+        scored = files.lognorm.augment(**options, mission=files["hours"] / 2).compute()
+        expected = FLEET.lognorm.augment(**options, mission=FLEET["hours"] / 2)
+    names = ["hours", "reliability", "mission_reliability"]
+    assert_same(scored[names].reset_index(drop=True), expected[names].reset_index(drop=True))
+
+
+@pytest.mark.parametrize("hours", [
+    lambda d: d["hours"].repartition(npartitions=3),
+    lambda d: d["hours"][d["hours"] > 900],
+    lambda d: d.shuffle("site")["hours"],
+])  # fmt: skip
+def test_a_series_with_other_rows_is_refused(files, hours):
+    # Where Dask merges small files for the one and not for the other, it notices first.
+    with pytest.raises(ValueError, match=r"does not have the frame's rows|Missing dependency"):
+        files.lognorm.fit(**{**PLAIN, "time": hours(files)})
+
+
+def test_counts_by_age_fit_straight_from_their_index():
+    counts = scattered().groupby(["component", "hours", "failed"]).size().to_frame("units")
+    with quietly():
+        expected = FLEET.lognorm.fit(**PLAIN).params
+        for by in ("component", pd.Grouper(level="component")):
+            fit = counts.lognorm.fit(**{**PLAIN, "by": by}, count="units")
+            assert_frame_equal(fit.params, expected, rtol=1e-6, check_index_type=False)
+
+
 def messages(frame, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            frame.lognorm.fit(**PLAIN, **options)
+            frame.lognorm.fit(**{**PLAIN, **options})
         except pln.LifeDataError as error:
             return [str(error)]
     return [str(warning.message) for warning in caught if warning.category is pln.FitWarning]
@@ -106,8 +144,10 @@ FAULTY = FLEET.assign(
 
 
 @pytest.mark.parametrize("errors", ["raise", "drop"])
-def test_errors_and_warnings_are_those_of_pandas(errors):
-    assert messages(scattered(FAULTY), errors=errors) == messages(FAULTY, errors=errors) != []
+@pytest.mark.parametrize("time", ["hours", lambda d: d["hours"] / 24])
+def test_errors_and_warnings_are_those_of_pandas(errors, time):
+    options = {"errors": errors, "time": time}
+    assert messages(scattered(FAULTY), **options) == messages(FAULTY, **options) != []
 
 
 def test_nothing_is_computed_before_it_is_asked_for():
@@ -141,6 +181,8 @@ def test_only_the_needed_columns_move(monkeypatch):
     (lambda d: d.lognorm.fit(**PLAIN, sigma="common"), "join all the groups"),
     (lambda d: d.lognorm.augment(**PLAIN, confidence=0.9), "stay on the workers"),
     (lambda d: d.lognorm.fit(**PLAIN).interval("median"), "need the data"),
+    (lambda d: d.lognorm.fit(**PLAIN).forecast(d, 90), "survivors by group and age"),
+    (lambda d: d.lognorm.fit(**PLAIN).reliability(d["hours"]), "use augment"),
     (lambda d: d.lognorm.fit("hours"), "does not use"),
     (lambda d: d.lognorm.fit(FLEET["hours"], failed="failed"), "a Dask Series"),
     (lambda d: d.lognorm.fit(**{**PLAIN, "by": pd.Grouper(key="installed", freq="YS")}), "period"),
@@ -155,8 +197,9 @@ def test_expressions_work_unless_they_would_see_only_a_partition():
     options = {"failed": pd.col("failed"), "by": "site"}
     fit = scattered().lognorm.fit(pd.col("hours") / 24, **options)
     assert_same(fit.params, FLEET.lognorm.fit(pd.col("hours") / 24, **options).params)
-    with pytest.raises(ValueError, match="one partition at a time"):
-        scattered().lognorm.fit(pd.col("hours") / pd.col("hours").max(), **options)
+    for scale in (pd.col("hours").max(), pd.col("hours").size, pd.col("hours")[0]):
+        with pytest.raises(ValueError, match="one partition at a time"):
+            scattered().lognorm.fit(pd.col("hours") / scale, **options)
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
@@ -182,3 +225,10 @@ def test_two_worker_processes_give_the_results_and_messages_of_pandas():
                 time.sleep(0.01)
         assert [str(warning.message) for warning in caught] == messages(FAULTY, errors="drop")
         assert_same(scored, expected.augment(FAULTY))
+
+        # Expressions do not pickle, and bins are beyond the peer-to-peer shuffle.
+        binned = FLEET.assign(component=pd.cut(FLEET.index % 9, 3))
+        days = pd.col("hours") / 24 if hasattr(pd, "col") else lambda d: d["hours"] / 24
+        options, frame = {**PLAIN, "time": days}, dd.from_pandas(binned, npartitions=2)
+        scored = frame.lognorm.fit(**options).augment(frame).compute()
+        assert_same(scored, binned.lognorm.augment(**options))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,8 +21,6 @@ from pandas_lognormal.lifedata.groups import Key
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.results.augment import Request
 
-_COLUMN_ROLES = ("time", "lower", "upper", "entry", "failed", "censored", "count")
-
 
 @dataclass(frozen=True)
 class LazyFit:
@@ -33,6 +32,12 @@ class LazyFit:
     labeller: Labeller
     keys: list[Any]
     times: dict[str, Any]
+    #: How the caller gave the keys and the other columns. That may be code, so it stays here.
+    given: tuple[tuple[Key, ...], dict[str, Any]]
+
+    def compute(self) -> partitions.Outcome:
+        fitted, messages = self.outcome.compute()
+        return partitions.Outcome(partitions.relabelled(fitted, *self.given), messages)
 
 
 def fit_lazily(frame: dd.DataFrame, roles: Roles, options: ModelOptions) -> LazyFit:
@@ -43,12 +48,16 @@ def fit_lazily(frame: dd.DataFrame, roles: Roles, options: ModelOptions) -> Lazy
             "workers. Fit those in memory, with .compute(), or give a known spread."
         )
     labeller = Labeller(frame)
-    given = {r: labeller.label(s, r) for r in _COLUMN_ROLES if (s := getattr(roles, r)) is not None}
+    given = {
+        r: labeller.label(s, r)
+        for r in partitions.COLUMN_ROLES
+        if (s := getattr(roles, r)) is not None
+    }
     roles = replace(roles, **{role: label for role, (label, _) in given.items()})
     roles = roles.completed(labeller.empty)
     found = {
         r: given.get(r) or labeller.label(s, r)
-        for r in _COLUMN_ROLES
+        for r in partitions.COLUMN_ROLES
         if (s := getattr(roles, r)) is not None
     }
     specs = [] if roles.by is None else roles.by if isinstance(roles.by, list) else [roles.by]
@@ -64,13 +73,13 @@ def fit_lazily(frame: dd.DataFrame, roles: Roles, options: ModelOptions) -> Lazy
     for relationship in model.stress:
         labeller.label(relationship.column, "stress")
 
-    narrow = labeller.frame[list(dict.fromkeys(labeller.used + labeller.added))]
+    narrow = labeller.needed()
     empty = empty_like(narrow)
     worded = next(
         (r for r in ("failed", "censored") if _holds_words(empty, getattr(roles, r))), None
     )
     sources = {role: key.source for role, (_, key) in found.items()}
-    job = partitions.Job(roles, options, tuple(keys), sources, worded)
+    job = partitions.Job(roles, options, _names_only(keys), labeller.added, worded)
     with collected():  # a wrong label or option raises here, before any work
         blank = partitions.join([partitions.fit_partition(empty, job, None)], job).fitted
 
@@ -81,13 +90,17 @@ def fit_lazily(frame: dd.DataFrame, roles: Roles, options: ModelOptions) -> Lazy
             dask.delayed(partitions.distinct_words)(p, label) for p in narrow[[label]].to_delayed()
         ]
         meanings = dask.delayed(partitions.decode)(words, worded)
-    whole = narrow.shuffle(on=labels) if labels else narrow.repartition(npartitions=1)
+    if labels:
+        whole = narrow.shuffle(on=labels, shuffle_method=_shuffle_method(empty))
+    else:
+        whole = narrow.repartition(npartitions=1)
     held = dask.delayed(job, traverse=False)
     pieces = [dask.delayed(partitions.fit_partition)(p, held, meanings) for p in whole.to_delayed()]
     times = {
         role: label for role, (label, _) in found.items() if role in ("time", "lower", "upper")
     }
-    return LazyFit(dask.delayed(partitions.join)(pieces, held), blank, labeller, labels, times)
+    outcome = dask.delayed(partitions.join)(pieces, held)
+    return LazyFit(outcome, blank, labeller, labels, times, (tuple(keys), sources))
 
 
 def augment_lazily(fit: LazyFit, request: Request) -> dd.DataFrame:
@@ -103,6 +116,7 @@ def score_lazily(frame: dd.DataFrame, fitted: Fitted, time: Any, request: Reques
     ]
     sources = time_sources(fitted.layout) if time is None else {"given": time}
     times = {role: labeller.label(source, "time")[0] for role, source in sources.items()}
+    fitted = partitions.relabelled(fitted, _names_only(fitted.layout.groups.keys), {})
     return _scored(labeller, dask.delayed(fitted, traverse=False), fitted, keys, times, request)
 
 
@@ -122,10 +136,23 @@ def _scored(
     if request.mission is not None:
         request = replace(request, mission=labeller.label(request.mission, "mission")[0])
     scoring = partitions.Scoring(keys, times, request, labeller.added)
-    meta = partitions.score_partition(empty_like(labeller.frame), like, scoring)
-    return labeller.frame.map_partitions(
+    frame = labeller.whole()
+    meta = partitions.score_partition(empty_like(frame), like, scoring)
+    return frame.map_partitions(
         partitions.score_partition, lazy, dask.delayed(scoring, traverse=False), meta=meta
     )
+
+
+def _names_only(keys: Iterable[Key]) -> tuple[Key, ...]:
+    return tuple(replace(key, source=LOST) for key in keys)
+
+
+def _shuffle_method(empty: pd.DataFrame) -> str | None:
+    """Dask's own choice, unless the columns are beyond its peer-to-peer shuffle."""
+    is_binned = any(
+        isinstance(getattr(dtype, "categories", None), pd.IntervalIndex) for dtype in empty.dtypes
+    )
+    return "tasks" if is_binned or not all(isinstance(label, str) for label in empty) else None
 
 
 def _holds_words(empty: pd.DataFrame, label: Any) -> bool:

@@ -6,6 +6,7 @@ These functions live in the package so that a worker which receives one imports 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.blocks import joined, one_thread
 from pandas_lognormal.exceptions import FitWarning, LifeDataError, collected, listed
 from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.lifedata.columns import Column
+from pandas_lognormal.lifedata.columns import Column, find
 from pandas_lognormal.lifedata.groups import Groups, Key, group_rows
 from pandas_lognormal.lifedata.lives import read_lives
 from pandas_lognormal.lifedata.modes import as_words
@@ -25,15 +26,17 @@ from pandas_lognormal.lifedata.screening import Finding, Screen, report, togethe
 from pandas_lognormal.lifedata.status import read_status
 from pandas_lognormal.results.augment import Request, score
 
+COLUMN_ROLES = ("time", "lower", "upper", "entry", "failed", "censored", "count")
+
 
 @dataclass(frozen=True)
 class Job:
-    """A fit whose columns are all labels or constants, and what the caller's arguments were."""
+    """A fit whose columns are all labels or constants, and the caller's names for them."""
 
     roles: Roles
     options: ModelOptions
     keys: tuple[Key, ...]
-    sources: dict[str, Any]
+    temporary: dict[str, Hashable]
     #: The role of a status column that holds words. Their meaning depends on the whole column.
     worded: str | None
 
@@ -61,12 +64,15 @@ def decode(words: list[pd.Series], role: str) -> pd.Series:
 
 
 def fit_partition(partition: pd.DataFrame, job: Job, meanings: pd.Series | None) -> Piece:
-    roles, model = job.roles, job.options.model()
+    columns = {r: _named(partition, getattr(job.roles, r), job.temporary) for r in COLUMN_ROLES}
+    roles, model = replace(job.roles, **columns), job.options.model()
     if job.worded and meanings is not None:
-        label = getattr(roles, job.worded)
-        codes, words = pd.factorize(partition[label])
+        status = find(partition, columns[job.worded], job.worded)
+        codes, words = pd.factorize(status.values)
         failed = np.append(meanings.reindex(words.astype(object)), np.nan)[codes]
-        roles = replace(roles, failed=pd.Series(failed, partition.index, name=label), censored=None)
+        roles = replace(
+            roles, failed=pd.Series(failed, partition.index, name=status.name), censored=None
+        )
     screen = Screen(partition.index, "defer")
     with one_thread():  # Dask runs the threads
         data = read_lives(partition, roles, model.known_threshold, model.stress, screen)
@@ -74,8 +80,11 @@ def fit_partition(partition: pd.DataFrame, job: Job, meanings: pd.Series | None)
             data.sample, job.options.known_sigma(_renamed(data.layout.groups, job))
         )
     fitted = Fitted(model, data.layout, estimates, data.sample)
+    layout = replace(data.layout, sources={})
     return Piece(
-        replace(fitted, sample=None, saved_oldest=fitted.oldest), screen.findings, len(partition)
+        replace(fitted, layout=layout, sample=None, saved_oldest=fitted.oldest),
+        screen.findings,
+        len(partition),
     )
 
 
@@ -90,7 +99,6 @@ def join(pieces: list[Piece], job: Job) -> Outcome:
             index, order = _sorted([fit.index for fit in fits], layout.by_mode)
             layout = replace(layout, groups=_renamed(Groups(layout.groups.keys, index), job))
         estimates, oldest = joined([(fit.estimates, fit.oldest) for fit in fits])
-        layout = replace(layout, sources=job.sources)
         fitted = Fitted(fits[0].model, layout, estimates.take(order), None, oldest[:, order])
         fitted.warn_of_gaps()
     return Outcome(fitted, messages)
@@ -120,18 +128,29 @@ class Scoring:
     keys: list[Any]
     times: dict[str, Any]
     request: Request
-    temporary: list[str]
+    temporary: dict[str, Hashable]
 
 
 def score_partition(partition: pd.DataFrame, fitted: Fitted, scoring: Scoring) -> pd.DataFrame:
     groups = fitted.layout.groups
     keys = [replace(k, source=label) for k, label in zip(groups.keys, scoring.keys, strict=False)]
-    groups = Groups((*keys, *groups.keys[len(keys) :]), groups.index)
-    sources = {role: label for role, label in scoring.times.items() if role != "given"}
-    fitted = replace(fitted, layout=replace(fitted.layout, groups=groups, sources=sources))
+    times = {r: _named(partition, label, scoring.temporary) for r, label in scoring.times.items()}
+    given, mission = times.pop("given", None), scoring.request.mission
+    request = replace(scoring.request, mission=_named(partition, mission, scoring.temporary))
+    fitted = relabelled(fitted, (*keys, *groups.keys[len(keys) :]), times)
     with one_thread():
-        scored = score(partition, fitted, scoring.times.get("given"), scoring.request)
-    return scored.drop(columns=scoring.temporary)
+        return score(partition, fitted, given, request).drop(columns=list(scoring.temporary))
+
+
+def relabelled(fitted: Fitted, keys: tuple[Key, ...], sources: dict[str, Any]) -> Fitted:
+    """The same fit, with other ways to find its columns in a frame."""
+    groups = replace(fitted.layout.groups, keys=keys)
+    return replace(fitted, layout=replace(fitted.layout, groups=groups, sources=sources))
+
+
+def _named(partition: pd.DataFrame, label: Any, temporary: dict[str, Hashable]) -> Any:
+    """A temporary column under the caller's name for it, so that messages use that."""
+    return partition[label].rename(temporary[label]) if label in temporary else label
 
 
 def _renamed(groups: Groups, job: Job) -> Groups:

@@ -41,7 +41,11 @@ def forecast(
     fitted: Fitted, frame: pd.DataFrame, columns: ServiceColumns, question: Question
 ) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"The units in service must be a DataFrame; got {type(frame).__name__}.")
+        advice = " Count a Dask frame's survivors by group and age, and pass those with count=."
+        raise TypeError(
+            f"The units in service must be a pandas DataFrame; got {type(frame).__name__}."
+            + (advice if hasattr(frame, "npartitions") else "")
+        )
     if question.shares and (fitted.model.method != "mle" or fitted.model.threshold == "fit"):
         raise ValueError(
             'Rank regression and threshold="fit" give no sound measure of their uncertainty, so no '

@@ -30,6 +30,9 @@ class Query:
     @classmethod
     def of(cls, layout: Layout, **given: Values) -> Query:
         groups = layout.groups
+        for name, value in given.items():
+            if hasattr(value, "npartitions"):
+                raise TypeError(f"{name} is a Dask collection. For a value by row, use augment.")
         given = {n: as_time(n, v, layout.unit) if n in _TIMES else v for n, v in given.items()}
         if not groups.keys and any(isinstance(value, pd.Series) for value in given.values()):
             index, arrays = unlabel(given)

@@ -73,7 +73,10 @@ class Fitted:
 
     def rows(self, purpose: str) -> Sample:
         if self.sample is None:
-            raise ValueError(f"{purpose} needs the data, which this fit does not hold. Fit again.")
+            raise ValueError(
+                f"{purpose} needs the data, which a fit from a Parquet file or from Dask does not "
+                "hold. Fit again in memory."
+            )
         return self.sample
 
     @cached_property
@@ -96,7 +99,7 @@ class Fitted:
             and (self.estimates.status == Status.no_failures).any()
         ):
             name = "shape" if self.model.dist == "weibull" else "sigma"
-            advice = f" Given {name}=, fit.interval has a lower bound on life without a failure."
+            advice = f" Given {name}=, life has a lower confidence bound even with no failure."
         warn_of_gaps(self.estimates.status, self.layout.groups, advice)
 
     def warn_of_bias(self) -> None:

@@ -140,11 +140,15 @@ class FitPlots:
         curves = Curves(fitted.law.take(selection.shown), selection.labels, seen, selection.unit)
         ax = canvas.axes(ax)
         entries = curves.draw(ax, kind)
-        if kind in ("reliability", "cdf") and fitted.sample is not None and not fitted.model.stress:
-            entries.append(_steps(ax, selection, rising=kind == "cdf"))
+        notes = [selection.note]
+        if kind in ("reliability", "cdf") and not fitted.model.stress:
+            if fitted.sample is None:
+                notes.append("no steps, as this fit holds no data")
+            else:
+                entries.append(_steps(ax, selection, rising=kind == "cdf"))
         canvas.legend(ax, entries, selection.key_names)
         title = f"{NAMES[kind]}, {fitted.model.dist} fit".replace("weibull", "Weibull")
-        canvas.describe(ax, title, *curves.axis_names(kind), [selection.note])
+        canvas.describe(ax, title, *curves.axis_names(kind), notes)
         return ax
 
 

@@ -85,5 +85,7 @@ def bounds_if_any(
     try:
         fitted.bounds.require("auto")
     except ValueError:
+        if fitted.sample is None:
+            return None, "no bounds without the data"
         return None, "this kind of fit has no bounds"
     return fitted.bounds.on(quantity, groups, [at], level)[0], f"{100 * confidence:g}% bounds"
