@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import pandas as pd
 
 import timing
 
@@ -94,7 +95,22 @@ def forecasts():
         print(f"| {n} | {seen or 'about 12'} | {len(table):,} | {held:.1%} | {covered:.1%} |")
 
 
-SECTIONS = [single_groups, common_sigma, pooling, checks, forecasts]
+def totals():
+    print("| Groups | Failures in each | Fit | Fleets | `expected` / came | 90 % interval held |")
+    print("| --- " * 6 + "|")
+    for groups, n, shrink in [
+        (10, 300, False), (200, 300, False), (10, 100, False), (200, 100, False),
+        (200, 50, False), (200, 100, True),
+    ]:  # fmt: skip
+        fleets = pd.concat(plans.totals(groups, n, seed, shrink=shrink) for seed in range(100))
+        held = fleets["came"].between(fleets["lower"], fleets["upper"]).mean()
+        print(
+            f"| {groups} | about {n // 20} | {'pooled' if shrink else 'plain'} | {len(fleets)} "
+            f"| {(fleets['expected'] / fleets['came']).median():.2f} | {held:.0%} |"
+        )
+
+
+SECTIONS = [single_groups, common_sigma, pooling, checks, forecasts, totals]
 
 if __name__ == "__main__":
     timing.run(SECTIONS)

@@ -144,3 +144,15 @@ def forecasts(samples, n=300, seed=0):
     held = (table["lower"] <= came) & (came <= table["upper"])
     table = table.assign(seen=fit.params["failures"], held=held, covered=demand <= table["stock"])
     return table[table["status"] == "ok"]
+
+
+def totals(groups, n, seed, **options):
+    """As `forecasts`, for groups that differ: the total's row, and what came in those groups."""
+    rng = np.random.default_rng(seed)
+    g = np.repeat(np.arange(groups), n)
+    life = rng.lognormal(rng.normal(0, 0.3, groups)[g], rng.lognormal(0, 0.2, groups)[g])
+    age = rng.uniform(0.01, 0.30, len(g))
+    frame = pd.DataFrame({"g": g, "age": np.minimum(life, age), "failed": life <= age})
+    fit = frame.lognorm.fit(by="g", **options)
+    came = np.bincount(g, (life > age) & (life <= age + 0.25))[fit.mu.notna()].sum()
+    return fit.forecast(frame, 0.25, total=True).assign(came=came)

@@ -7,6 +7,7 @@ from scipy import special
 
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.estimation.estimates import Estimates
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.stress import offset
@@ -48,3 +49,31 @@ class Draws:
                 + offset(self.fitted.model.stress, self.x)
             )
         return self.fitted.model.distribution._law_type(mu, sigma, estimates.threshold)
+
+    def refitted(self) -> Law:
+        """Two draws whose mean forecast is about that of a second fit, were this one the truth.
+
+        An estimate of 1 / sigma scatters, and is too high by about its own relative variance.
+        """
+        normal = np.zeros((len(self.estimates.parameters), 2, len(self.b_error)))
+        normal[0] = np.minimum(self.b_error, 1) + np.array([[-1], [1]])
+        return self.law(normal)
+
+    def with_fleet_moved(self) -> Law:
+        """For a pooled fit, two draws: the fleet's means moved by each of their standard errors."""
+        prior = self.fitted.estimates.prior
+        assert prior is not None
+        deviation, free = np.sqrt(prior[2:, :1]), 2 if self.estimates.known_sigma is None else 1
+
+        def borrowed(estimates: Estimates) -> Floats:
+            units = (deviation * np.array([np.ones_like(estimates.sigma), estimates.sigma]))[:free]
+            return estimates.covariance[:free, :free] / units / units[:, None]
+
+        learnt = np.nansum(np.eye(free)[..., None] - borrowed(self.fitted.estimates), axis=-1)
+        values, vectors = np.linalg.eigh(learnt)
+        errors = vectors / np.sqrt(np.maximum(values, 1))
+        moves = np.zeros((2, 2, len(self.b_error)))
+        moves[:free, :free] = np.einsum("ijg,jd->idg", borrowed(self.estimates), errors)
+        moves *= deviation[..., None]
+        mu, sigma = self.estimates.mu + moves[0], self.estimates.sigma * np.exp(moves[1])
+        return self.fitted.model.distribution._law_type(mu, sigma, self.estimates.threshold)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.decisions.predictive import Demand, Simulation
+from pandas_lognormal.decisions.totals import total_quantiles
 from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.distributions.broadcasting import as_floats, require
 from pandas_lognormal.estimation.estimates import Status
@@ -49,7 +50,7 @@ def forecast(
     if question.shares and (fitted.model.method != "mle" or fitted.model.threshold == "fit"):
         raise ValueError(
             'Rank regression and threshold="fit" give no sound measure of their uncertainty, so no '
-            "interval or stock. forecast(..., confidence=None) gives the expected count alone."
+            "interval or stock. A forecast with confidence=None gives the expected count alone."
         )
     layout, screen = fitted.layout, Screen(frame.index, fitted.layout.errors)
     groups, modes = layout.whole
@@ -62,6 +63,7 @@ def forecast(
     screen.missing(running & np.isnan(horizons[0]), "the horizon")
     screen.report()
 
+    unusable = np.nansum(counts[running & ~screen.keep & (counts > 0) & (counts < np.inf)])
     running &= screen.keep
     at_risk = np.bincount(codes[running], counts[running], len(index))
     status = np.full(len(index), Status.unknown_group)
@@ -95,9 +97,11 @@ def forecast(
             warn(f"The total leaves out {counted(missed.sum(), 'group')} with no estimate{names}.")
         left_out = {
             "groups_left_out": missed.sum(),
-            "units_left_out": whole(at_risk[missed].sum(keepdims=True))[0],
+            "units_left_out": whole(at_risk[missed].sum(keepdims=True) + unusable)[0],
         }
         units = whole(at_risk[solved].sum(keepdims=True))[0]
+        if not solved.any() or (missed.any() and not units):  # nothing is known, which is not 0
+            values = {name: np.full(len(horizons), np.nan) for name in values}
         return pd.DataFrame(
             {"at_risk": units, **values, **left_out}, index=["total"] if points is None else points
         )
@@ -118,18 +122,18 @@ def _answer(
     found = np.zeros((len(shares), 1 if total else len(solved)))
     if shares.size and codes.size:
         simulation = Simulation(demand, moments, shares, seed)
-        quantiles = (
-            simulation.total(np.flatnonzero(expected > 0)) if total else simulation.by_group()
-        )
+        quantiles = total_quantiles(simulation, expected) if total else simulation.by_group()
         found[:, : quantiles.shape[1]] = quantiles
     if total:
-        return np.where(solved.any(), np.vstack([[expected.sum()], found]), np.nan)
+        return np.vstack([[expected.sum()], found])
     return np.where(solved, np.vstack([expected, found]), np.nan)
 
 
 def _horizons(frame: pd.DataFrame, horizon: Any, unit: str | None) -> tuple[list[Floats], Any]:
     """Each row's horizon, once or for each of a list; and that list as an index."""
     is_array = isinstance(horizon, np.ndarray) and len(horizon) != len(frame)
+    if pd.api.types.is_number(horizon) and horizon < 0:
+        raise ValueError(f"horizon cannot be negative; got {horizon}.")
     if not (is_array or isinstance(horizon, list | tuple | range | pd.Index)):
         return [read_ages({"time": find_or_repeat(frame, horizon, "horizon")}, unit)], None
     points = as_floats("horizon", as_time("horizon", horizon, unit))

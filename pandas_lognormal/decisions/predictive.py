@@ -18,12 +18,13 @@ from pandas_lognormal.decisions.counts import count_quantile
 from pandas_lognormal.decisions.demand import Units, first_failures, with_renewals
 from pandas_lognormal.decisions.draws import Draws
 from pandas_lognormal.distributions.competing import Competing
+from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.fitted.placement import Placement
 from pandas_lognormal.segments import Segments
 
 _BINS = 10
 _FINE_STEPS, _COARSE_STEPS = 256, 24  # of the renewal equation: at the estimates, and for a draw
-_CELLS = 150_000  # bins times draws held at once
+CELLS = 150_000  # bins times draws held at once
 
 
 @dataclass(frozen=True)
@@ -83,90 +84,80 @@ class Simulation:
         """Each group's quantiles. All share one evenly spread set of draws, which lessens noise."""
         from scipy.stats import qmc  # slow to import
 
-        engine = qmc.Sobol(self._dimensions(), seed=self.seed)
+        engine = qmc.Sobol(self.dimensions(), seed=self.seed)
         uniform = engine.random(self.draws).T[..., None].clip(1e-12, 1 - 1e-12)
 
         def block(groups: slice) -> Floats:
-            return self._quantiles(self._counts(np.arange(groups.start, groups.stop), uniform))
+            counts = Block(self, np.arange(groups.start, groups.stop)).counts(uniform)
+            return quantiles(counts, self.shares)
 
-        return by_blocks(block, self._costs(), 4 * _CELLS)
+        return by_blocks(block, self.costs(), 4 * CELLS)
 
-    def total(self, included: Ints) -> Floats:
-        """The quantiles of the sum over these groups, whose draws must then be independent."""
-        if not included.size:
-            return np.zeros((len(self.shares), 1))
-        draws = self.draws * int(np.clip(2000 // len(included), 2, 64))
-        shared = np.random.default_rng(self.seed).random((draws, 1))
-
-        def block(part: slice) -> Floats:
-            groups = included[part]
-            rng = np.random.default_rng([self.seed, part.start])
-            uniform = rng.random((self._dimensions(), draws, len(groups)))
-            if self.demand.placement.source.model.spread == "common":
-                uniform[1] = shared
-            return self._counts(groups, uniform).sum(axis=1, keepdims=True)
-
-        sums = by_blocks(block, self._costs()[included] * (draws // self.draws), 16 * _CELLS)
-        return self._quantiles(sums.sum(axis=1, keepdims=True))
-
-    def _costs(self) -> Ints:
+    def costs(self) -> Ints:
         return (self.bins.merged(self.groups).sizes + 1) * self.draws
 
-    def _dimensions(self) -> int:
+    def dimensions(self) -> int:
         """One for the count, then the parameters of each mode in turn, sigma first."""
         placement = self.demand.placement
         return 1 + len(placement.source.estimates.parameters) * placement.runs.sizes.max(initial=1)
 
-    def _quantiles(self, counts: Floats) -> Floats:
-        ranks = np.ceil(self.shares * len(counts)).astype(np.intp) - 1
-        return np.sort(counts, axis=0)[ranks]
 
-    def _counts(self, groups: Ints, uniform: Floats) -> Floats:
+class Block:
+    """The bins of some groups, ready to be put to any parameters."""
+
+    def __init__(self, simulation: Simulation, groups: Ints) -> None:
+        self.demand = demand = simulation.demand
+        placement = demand.placement
+        self.members, classes = simulation.groups.take(groups)
+        bins, rows = simulation.bins.take(classes)
+        self.units = Units(bins.codes, simulation.age[rows], simulation.horizon[rows])
+        self.by_group, self.count = bins.merged(self.members), simulation.count[rows]
+        self.runs, parts = placement.runs.take(classes)
+        x = None if placement.x is None else placement.x[:, parts]
+        self.draws = Draws(placement.source, placement.origins[parts], x)
+
+        at_estimates = self._of_a_unit(demand.lives().take(classes))
+        scale = np.nan_to_num(simulation.exact[:, rows] / (self.count * at_estimates), nan=1.0)
+        self.scale = np.clip(scale, [[0.5], [0.02]], 2) * self.count
+
+    def counts(self, uniform: Floats) -> Floats:
         """`uniform` is shaped (dimensions, draws, groups or 1); the result (draws, groups)."""
-        placement = self.demand.placement
-        members, classes = self.groups.take(groups)
-        bins, rows = self.bins.take(classes)
-        units, by_group = (
-            Units(bins.codes, self.age[rows], self.horizon[rows]),
-            bins.merged(members),
+        source, runs, renewal = self.demand.placement.source, self.runs, self.demand.renewal
+        size, slot = (
+            len(source.estimates.parameters),
+            np.arange(runs.rows) - runs.spread(runs.starts),
         )
-        runs, parts = placement.runs.take(classes)
-        count, size = self.count[rows], len(placement.source.estimates.parameters)
-
-        at_estimates = self._moments(self.demand.lives().take(classes), units)
-        scale = np.nan_to_num(self.exact[:, rows] / (count * at_estimates), nan=1.0)
-        scale = np.clip(scale, [[0.5], [0.02]], 2) * count
-
-        slot = np.arange(runs.rows) - runs.spread(runs.starts)
         dimension = 1 + size * slot + np.arange(size)[:, None]
-        if placement.source.model.spread == "common":
+        if source.model.spread == "common":
             dimension[0] = 1
-        owner = runs.spread(members.codes) if uniform.shape[-1] > 1 else 0
-        draws = Draws(
-            placement.source,
-            placement.origins[parts],
-            None if placement.x is None else placement.x[:, parts],
-        )
+        owner = runs.spread(self.members.codes) if uniform.shape[-1] > 1 else 0
         normal, sums = special.ndtri(uniform), []
-        chunk = max(
-            1, _CELLS // (1 + bins.rows + len(classes) * _COARSE_STEPS * self.demand.renewal)
-        )
+        chunk = max(1, CELLS // (1 + len(self.count) + len(runs) * _COARSE_STEPS * renewal))
         for first in range(0, uniform.shape[1], chunk):
             picked = normal[dimension, first : first + chunk, owner].transpose(0, 2, 1)
-            mean, variance = self._moments(Competing(draws.law(picked), runs), units)
-            mean = mean * scale[0]
-            if self.demand.renewal:
-                variance = variance * scale[1]
-            else:
-                mean = np.minimum(mean, count)
-                variance = mean * (1 - mean / count)
-            sums.append([by_group.sum(mean), by_group.sum(variance)])
+            sums.append(self.moments(self.draws.law(picked)))
         mean, variance = np.concatenate(sums, axis=1)
         counts = count_quantile(mean, variance, uniform[0])
-        return counts if self.demand.renewal else np.minimum(counts, np.ceil(by_group.sum(count)))
+        return counts if renewal else np.minimum(counts, np.ceil(self.by_group.sum(self.count)))
 
-    def _moments(self, lives: Competing, units: Units) -> tuple[Floats, Floats]:
+    def moments(self, law: Law) -> list[Floats]:
+        """Each group's mean and variance of failures, for each draw in `law`."""
+        mean, variance = self._of_a_unit(Competing(law, self.runs))
+        mean = mean * self.scale[0]
         if self.demand.renewal:
-            return with_renewals(lives, units, _COARSE_STEPS)
-        chance = first_failures(lives, units, exact=False)
+            variance = variance * self.scale[1]
+        else:
+            mean = np.minimum(mean, self.count)
+            variance = mean * (1 - mean / self.count)
+        return [self.by_group.sum(mean), self.by_group.sum(variance)]
+
+    def _of_a_unit(self, lives: Competing) -> tuple[Floats, Floats]:
+        if self.demand.renewal:
+            return with_renewals(lives, self.units, _COARSE_STEPS)
+        chance = first_failures(lives, self.units, exact=False)
         return chance, chance
+
+
+def quantiles(counts: Floats, shares: Floats) -> Floats:
+    ranks = np.ceil(shares * len(counts)).astype(np.intp) - 1
+    return np.sort(counts, axis=0)[ranks]

@@ -127,9 +127,9 @@ def test_a_total_of_independent_groups_is_tighter_than_the_sum_of_their_interval
     frame = pd.concat([FANS.assign(g=g) for g in range(16)])
     fit = frame.lognorm.fit("hours", failed="failed", by="g")
     each, total = fit.forecast(frame, 9000), fit.forecast(frame, 9000, total=True)
-    assert (total["upper"] - total["lower"]).item() == approx(
-        (each["upper"] - each["lower"]).sum() / 4, 0.15
-    )
+    # Chance alone gives a quarter for 16 groups; the allowance for their bias adds a little.
+    ratio = (total["upper"] - total["lower"]).item() / (each["upper"] - each["lower"]).sum()
+    assert 0.23 < ratio < 0.35
     assert each.iloc[0].equals(each.iloc[9])
 
 
@@ -161,3 +161,23 @@ def test_a_unit_with_no_age_is_left_out_with_a_warning():
     with pytest.warns(pln.FitWarning, match="Left out 1 of 2 rows"):
         table = fit_table("fans").forecast(pd.DataFrame({"hours": [5, None]}), 100, failed=False)
     assert table["at_risk"].item() == 1
+
+
+def test_a_total_allows_for_the_bias_that_many_thin_groups_share():
+    with pytest.warns(pln.FitWarning) as caught:
+        total = plans.totals(150, 100, seed=0).iloc[0]
+    assert any("expected total is likely about 2" in str(w.message) for w in caught)
+    assert total["lower"] < total["came"] < total["expected"] / 1.15 < total["upper"]
+
+
+def test_a_pooled_total_allows_for_the_doubt_about_the_fleet():
+    fleets = pd.concat(plans.totals(60, 100, seed, shrink=True) for seed in range(6))
+    assert fleets["came"].between(fleets["lower"], fleets["upper"]).sum() >= 5
+
+
+def test_a_total_of_nothing_known_is_nan_and_counts_every_unit_left_out():
+    fit = MOTORS.query("celsius > 150").lognorm.fit("hours", failed="failed", by="celsius")
+    strangers = pd.DataFrame({"celsius": [99, 99, None], "hours": 10})
+    with quietly():
+        total = fit.forecast(strangers, 100, failed=False, total=True).iloc[0]
+    assert np.isnan(total["expected"]) and total["units_left_out"] == 3
