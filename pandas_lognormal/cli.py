@@ -44,6 +44,8 @@ def _with_flags(message: str, options: set[str]) -> str:
         "dayfirst=False", "--monthfirst"
     )
 
+    message = re.sub(r"fit\.at\(\{.*?\}\)", "--use COLUMN=VALUE", message)
+
     def flag(match: re.Match[str]) -> str:
         if match[1] not in options:
             return match[0]

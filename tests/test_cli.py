@@ -157,3 +157,28 @@ def test_forecast_from_the_file_or_from_a_saved_fit(capsys):
     assert [row["expected"] for row in rows] == pytest.approx(
         [running * rate * h for h in (1000, 2000)], 1e-4
     )
+
+
+def test_a_saved_fit_keeps_its_use_condition_until_given_another(capsys):
+    pln.datasets.load("motor_insulation").to_csv("motors.csv", index=False)
+    heat = ["fit", "motors.csv", *FANS, "--arrhenius", "celsius", "C"]
+    (row,) = run_json(capsys, *heat, "--use", "celsius=150", "--save", "fit.parquet")
+    score = ["augment", "motors.csv", "--fit", "fit.parquet"]
+    assert run_json(capsys, *score)[-1]["reliable_life"] == pytest.approx(row["b10"])
+    b10 = TABLES["motor_insulation"]["arrhenius_all_rows_at_130"]["b10"]
+    cooler = run_json(capsys, *score, "--use", "celsius=130")
+    assert cooler[-1]["reliable_life"] == pytest.approx(b10)
+    for flags, message in [
+        (["--use", "celsius=1", "celsius=2"], "twice"),
+        (["--confidence", "0.9"], "--use COLUMN=VALUE"),
+    ]:
+        assert main([*heat, *flags]) == 1 and message in capsys.readouterr().err
+
+
+def test_confidence_reaches_the_plot_and_can_be_left_out_of_a_forecast(capsys):
+    run_json(capsys, "fit", "fans.csv", *FANS, "--confidence", "0.99", "--plot", "fit.svg")
+    assert "99% bounds" in Path("fit.svg").read_text()
+    ask = ["forecast", "fans.csv", *FANS, "--horizon", "500"]
+    assert "upper" not in run_json(capsys, *ask, "--method", "rrx", "--confidence", "none")[0]
+    (row,) = run_json(capsys, *ask, "--service-level", "0.9")
+    assert row["expected"] < row["with_renewals"] < row["stock"]

@@ -160,6 +160,7 @@ class RecordMethods:
         *,
         limit: ColumnLike,
         path: str = "linear",
+        direction: str | None = None,
         unit: str = "D",
         prefix: str = "",
     ) -> pd.DataFrame:
@@ -178,6 +179,8 @@ class RecordMethods:
             The reading that counts as failure.
         path : {"linear", "exponential", "power"}
             A least-squares line in (time, value), (time, ln value) or (ln time, ln value).
+        direction : {"rising", "falling"}, optional
+            Which way a reading moves to fail. By default, as for most assets with that limit.
         unit : str, default "D"
             What durations become.
         prefix : str
@@ -190,5 +193,5 @@ class RecordMethods:
           pad     age  failed  extrapolation  points
         0   A  8000.0    True            4.0       3
         """
-        wear = degradation.Wear(time, value, asset, limit, path, unit)
+        wear = degradation.Wear(time, value, asset, limit, path, unit, direction)
         return degradation.lifetimes_from_degradation(self._frame, wear, prefix)

@@ -27,7 +27,7 @@ def parser() -> argparse.ArgumentParser:
         return sub
 
     fit = command("fit", "print a summary with a row for each group", _model)
-    fit.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, as Parquet")
+    fit.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, at any --use")
     augment = command("augment", "add reliability, hazard and reliable life to each row", _model)
     augment.add_argument("--life", type=float, help="the share that survives (0.90 is B10)")
     augment.add_argument("--mission", help="a further time to survive: a number or a column")
@@ -37,7 +37,12 @@ def parser() -> argparse.ArgumentParser:
     forecast = command("forecast", "print the failures to come among the surviving units", _model)
     add = forecast.add_argument
     add("--horizon", nargs="+", required=True, help="the further time: numbers, or a column")
-    add("--confidence", type=float, help="of the interval; by default, 0.90")
+    add(
+        "--confidence",
+        type=confidence,
+        default=0.90,
+        help="of the interval, or none; by default, 0.90",
+    )
     add("--renewal", action="store_true", default=None, help="replacements can fail too")
     add("--total", action="store_true", default=None, help="one row for the whole fleet")
     add(
@@ -128,3 +133,7 @@ def _writing(sub: argparse.ArgumentParser) -> None:
         "--out", type=Path, help="a .parquet, .csv, .json or .txt file; by default, standard output"
     )
     add("--format", choices=FORMATS, help="by default, what the name of --out says")
+
+
+def confidence(word: str) -> float | None:
+    return None if word.lower() == "none" else float(word)

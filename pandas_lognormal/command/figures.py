@@ -26,8 +26,9 @@ def save(path: Path, draw: Callable[[], Any]) -> None:
     pyplot().close(figure)
 
 
-def of_fit(fit: Fit, kind: str) -> Any:
-    return getattr(fit.plot, kind)().figure
+def of_fit(fit: Fit, kind: str, confidence: float | None) -> Any:
+    has_bounds = kind in ("probability", "lives") and confidence is not None
+    return getattr(fit.plot, kind)(**({"confidence": confidence} if has_bounds else {})).figure
 
 
 def of_comparison(frame: pd.DataFrame, data: dict[str, Any]) -> Any:

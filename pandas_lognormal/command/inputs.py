@@ -15,6 +15,7 @@ from pandas_lognormal.lifedata.dates import look_like_dates, parse_dates
 from pandas_lognormal.lifedata.files.table import read_table
 from pandas_lognormal.lifedata.stress import RELATIONSHIPS
 from pandas_lognormal.lifedata.units import unit_name
+from pandas_lognormal.results.stress_fit import StressFit
 
 STRESSES = ["arrhenius", "eyring", "inverse_power", "log_linear"]
 _READING = ["sheet", "encoding", "sep", "header_row", "decimal", "dayfirst"]
@@ -130,11 +131,13 @@ def at_use(fit: Any, args: Namespace) -> Any:
     """The fit at the condition given by --use, if there is one."""
     if args.use is None:
         return fit
-    if not fit._fitted.needs_condition:
+    if not fit._fitted.model.stress:
         raise ValueError("--use needs a stress, such as --arrhenius celsius C.")
     columns, condition = [r.column for r in fit._fitted.model.stress], {}
     for name, _, value in (item.rpartition("=") for item in args.use):
         if not name or pd.isna(number := pd.to_numeric(value, errors="coerce")):
             raise ValueError(f"--use takes COLUMN=NUMBER; got {' '.join(args.use)!r}.")
-        condition[match_name(name, columns)] = number
-    return fit.at(condition)
+        if (column := match_name(name, columns)) in condition:
+            raise ValueError(f"--use gives {column!r} twice. Give one value for each stress.")
+        condition[column] = number
+    return StressFit(fit._fitted).at(condition)

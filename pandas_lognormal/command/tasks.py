@@ -47,11 +47,12 @@ def _fit(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) ->
         bounds = fit.interval("quantile", 0.10, confidence=args.confidence)
         summary = summary.join(bounds.drop(columns="estimate").add_prefix("b10_"))
     if args.plot:
-        figures.save(args.plot, lambda: figures.of_fit(fit, args.plot_kind or "probability"))
+        kind = args.plot_kind or "probability"
+        figures.save(args.plot, lambda: figures.of_fit(fit, kind, args.confidence))
     else:
         inputs.refuse(args, ["plot_kind"], "without --plot")
     if args.save:
-        whole.to_parquet(args.save)
+        fit.to_parquet(args.save)
     return _with_keys(summary)
 
 
@@ -81,9 +82,14 @@ def _forecast(
         role: data[role] for role in ("time", "failed", "censored", "count") if role in data
     }
     options |= given(args, "total")
-    table = fit.forecast(frame, horizon, **options, **given(args, "confidence", "renewal"))
+    table = fit.forecast(
+        frame, horizon, confidence=args.confidence, renewal=bool(args.renewal), **options
+    )
     if args.service_level is not None:
-        table["stock"] = fit.spares(frame, horizon, args.service_level, **options)["stock"]
+        spares = fit.spares(frame, horizon, args.service_level, **options)
+        if not args.renewal:  # a stock always covers renewals, so show what it is set against
+            table["with_renewals"] = spares["expected"]
+        table["stock"] = spares["stock"]
     return _with_keys(table)
 
 

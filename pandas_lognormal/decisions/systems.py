@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -16,6 +17,8 @@ from pandas_lognormal.distributions.broadcasting import (
     require_probability,
 )
 from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.exceptions import listed
+from pandas_lognormal.lifedata.units import unit_name
 from pandas_lognormal.roots import find_roots
 
 #: The cumulative hazards of each part at which the integral for the mean life is cut into panels.
@@ -56,6 +59,11 @@ def k_out_of_n(k: int, *parts: Any) -> System:
                 'A part is one distribution, such as fit["pump"] or an ungrouped fit.distribution, '
                 f"or a system; got {type(part).__name__}."
             )
+    if len(units := _units(members)) > 1:
+        raise ValueError(
+            f"The parts were fitted in different units of time: {listed(sorted(units))}. "
+            "Fit them all in one, with unit=."
+        )
     if not isinstance(k, Integral) or not 1 <= k <= len(members):
         raise ValueError(f"k must be from 1 to the number of parts, {len(members)}; got {k!r}.")
     return System(int(k), members)
@@ -133,6 +141,10 @@ class System:
             + (half * weights * np.exp(log_t + _logs(self, np.exp(log_t))[0])).sum()
         )
 
+    @property
+    def _unit(self) -> str | None:
+        return next(iter(_units(self._parts)), None)
+
     def _life(self, reliability: Floats, age: Floats) -> Floats:
         require_probability("reliability", reliability)
         shape = np.broadcast(reliability, age).shape
@@ -151,6 +163,10 @@ class System:
         if self._needed in (1, size):
             return f"{'series' if self._needed == size else 'parallel'}({parts})"
         return f"k_out_of_n({self._needed}, {parts})"
+
+
+def _units(parts: Iterable[Any]) -> set[str]:
+    return {unit_name(part._unit) for part in parts if part._unit is not None}
 
 
 def _laws(part: Any) -> list[Law]:

@@ -22,6 +22,8 @@ class Distribution(ABC):
     _law: Law
     _index: pd.Index | None
     _parameters: dict[str, Floats]
+    #: The unit of time of the fit that it came from, if known.
+    _unit: str | None = None
 
     def __init__(self, **parameters: Values) -> None:
         index, arrays = unlabel(parameters)
@@ -34,10 +36,12 @@ class Distribution(ABC):
         self.__dict__.update(_law=law, _index=index, _parameters=named)
 
     @classmethod
-    def _from_law(cls: type[D], law: Law, index: pd.Index | None = None) -> D:
+    def _from_law(
+        cls: type[D], law: Law, index: pd.Index | None = None, unit: str | None = None
+    ) -> D:
         self = object.__new__(cls)
         named = {**cls._named(law.mu, law.sigma), "threshold": law.threshold}
-        self.__dict__.update(_law=law, _index=index, _parameters=named)
+        self.__dict__.update(_law=law, _index=index, _parameters=named, _unit=unit)
         return self
 
     @staticmethod
@@ -239,7 +243,7 @@ class Distribution(ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By the public constructor, so that old pickles outlive changes to the internals.
-        return type(self), tuple(self._parameter(name) for name in self._parameters)
+        return type(self), tuple(map(self._parameter, self._parameters)), {"_unit": self._unit}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Distribution) or type(other) is not type(self):

@@ -8,7 +8,12 @@ from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.blocks import by_blocks
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.estimation.model import Model
-from pandas_lognormal.inference.nonparametric import estimate_steps, plotting_points, shifted
+from pandas_lognormal.inference.nonparametric import (
+    estimate_steps,
+    plotting_points,
+    reaching_entry,
+    shifted,
+)
 from pandas_lognormal.inference.resampling import Plans
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.segments import Moments
@@ -21,7 +26,7 @@ FEWEST_FAILURES = 3
 @np.errstate(all="ignore")
 def plot_correlation(sample: Sample, law: Law) -> Floats:
     """The correlation of the points on probability paper. Two points always lie on a line."""
-    segments, age, share = plotting_points(sample)
+    segments, age, share = plotting_points(sample, reaching_entry(sample, law))
     x = np.log(age - segments.spread(law.threshold))
     moments = Moments.of(segments, x, law.family.quantile(share))
     return np.where(segments.sizes > 2, moments.xy / np.sqrt(moments.xx * moments.yy), np.nan)
@@ -65,6 +70,13 @@ def anderson_darling(sample: Sample, law: Law) -> Floats:
     # It grows with the share that failed. Left in, that would make the p-values too large.
     share_failed = sample.units(sample.failed) / sample.units()
     return (total_to_last + np.where(sample.inspected(), 0, tail)) / share_failed
+
+
+def is_rounded(sample: Sample) -> Mask:
+    """Whether ties among the exact failures are enough to add about 0.1 to A², on their own."""
+    steps = estimate_steps(sample)
+    tied, failures = np.nan_to_num(steps.failures), sample.units(sample.exact)
+    return steps.segments.sum(tied**3 - tied) > 0.2 * failures**2
 
 
 def _stretch(reliability: Floats, first: Floats, last: Floats) -> Floats:

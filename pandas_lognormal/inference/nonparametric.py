@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.estimation.ranks import Points, median_ranks
 from pandas_lognormal.inference.turnbull import Spans, covering, turnbull
 from pandas_lognormal.lifedata.sample import Sample
@@ -71,8 +72,18 @@ def estimate_steps(sample: Sample) -> Steps:
     return Steps(segments, since[kept], age[kept], at_risk, failures[kept], reliability)
 
 
-def plotting_points(sample: Sample) -> Points:
-    """Median ranks where they are defined; otherwise the steps' middles, or ends if inspected."""
+def reaching_entry(sample: Sample, law: Law) -> Floats:
+    """The fitted share that reaches each group's first entry. The data say nothing before that."""
+    if sample.entry is None:
+        return np.ones(len(sample))
+    return np.nan_to_num(law.reliability(sample.segments.min(sample.entry)), nan=1.0)
+
+
+def plotting_points(sample: Sample, reached: Floats) -> Points:
+    """Median ranks where they are defined; otherwise the steps' middles, or ends if inspected.
+
+    The steps start from `reached`, so that they can be held against a fitted line.
+    """
     fractional = sample.segments.any(sample.weights != np.rint(sample.weights))
     huge = sample.units(sample.failed) > 100 * sample.segments.sizes + 10_000
     ranked = sample.segments.spread(
@@ -80,7 +91,8 @@ def plotting_points(sample: Sample) -> Points:
     )
     ranks, steps = median_ranks(sample.where(ranked)), estimate_steps(sample.where(~ranked))
     middle = (steps.reliability + steps.previous) / 2
-    share = 1 - np.where(steps.since < steps.age, steps.reliability, middle)
+    left = np.where(steps.since < steps.age, steps.reliability, middle)
+    share = 1 - steps.segments.spread(reached) * left
     inside = (share > 0) & (share < 1)
     codes = np.r_[ranks.segments.codes, steps.segments.codes[inside]]
     segments, order, age = Segments.sorting(codes, len(sample), np.r_[ranks.age, steps.age[inside]])

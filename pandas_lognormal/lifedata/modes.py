@@ -41,11 +41,15 @@ def split_by_mode(
     by_row[failed] = of_failures[: failed.sum()]
     segments, copied = sample.segments.take(group)
     copies = sample.rearranged(segments, copied)
-    upper = np.where(by_row[copied] == segments.spread(mode), copies.upper, np.inf)
+    other = (by_row[copied] != segments.spread(mode)) & copies.failed
+    # Between inspections, a unit was at risk for about half the time. Taking none of it, or all,
+    # would bias every mode's life.
+    lower = np.where(other, (copies.lower + copies.upper) / 2, copies.lower)
+    upper = np.where(other, np.inf, copies.upper)
 
     key = Key("failure_mode" if column.name is None else column.name, column.source)
     index = beside(groups, group, pd.Index(modes.take(mode).tolist(), name=key.name))
-    return replace(copies, upper=upper), Groups((*groups.keys, key), index)
+    return replace(copies, lower=lower, upper=upper), Groups((*groups.keys, key), index)
 
 
 def as_words(modes: Iterable[Any]) -> list[str]:

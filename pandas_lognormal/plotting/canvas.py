@@ -58,10 +58,12 @@ def describe(ax: Any, title: str, x: str, y: str, notes: list[str]) -> None:
     """The title, the axes' names, and a line of small print between the title and the plot."""
     ax.set_xlabel(x, **_PLAIN)
     ax.set_ylabel(y, **_PLAIN)
-    note = "\n".join(textwrap.wrap("; ".join(filter(None, notes)), 95))
+    letters = int(np.clip(16 * ax.get_position().width * ax.figure.get_figwidth(), 40, 95))
+    note = "\n".join(textwrap.wrap("; ".join(filter(None, notes)), letters))
     ax.set_title(title, loc="left", pad=8 + 10 * len(note.splitlines()), **_PLAIN)
     place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
-    ax.annotate(note, (0, 1), (0, 3), fontsize=8, color="0.35", **place, **_PLAIN)
+    # Counted in the layout, a long note would squeeze the axes, and then need more room still.
+    ax.annotate(note, (0, 1), (0, 3), fontsize=8, color="0.35", in_layout=False, **place, **_PLAIN)
 
 
 def legend(ax: Any, entries: list[tuple[Any, str]], title: Any = None) -> None:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pandas_lognormal.arrays import Floats
 from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.nonparametric import estimate_steps
+from pandas_lognormal.inference.nonparametric import estimate_steps, reaching_entry
 from pandas_lognormal.plotting import canvas, paper, ranking, stress
 from pandas_lognormal.plotting.curves import NAMES, Curves
-from pandas_lognormal.plotting.selection import Selection
+from pandas_lognormal.plotting.selection import Selection, entry_note
 
 
 class FitPlots:
@@ -145,26 +146,29 @@ class FitPlots:
             if fitted.sample is None:
                 notes.append("no steps, as this fit holds no data")
             else:
-                entries.append(_steps(ax, selection, rising=kind == "cdf"))
+                reached = reaching_entry(fitted.sample.take(selection.shown), curves.law)
+                entries.append(_steps(ax, selection, reached, rising=kind == "cdf"))
+                notes.append(entry_note(reached))
         canvas.legend(ax, entries, selection.key_names)
         title = f"{NAMES[kind]}, {fitted.model.dist} fit".replace("weibull", "Weibull")
         canvas.describe(ax, title, *curves.axis_names(kind), notes)
         return ax
 
 
-def _steps(ax: Any, selection: Selection, rising: bool) -> tuple[Any, str]:
+def _steps(ax: Any, selection: Selection, reached: Floats, rising: bool) -> tuple[Any, str]:
     """Turnbull's steps slope, since each lies somewhere between two inspections."""
     fitted = selection.fitted
     sample = fitted.rows("A plot of the data").take(selection.shown)
     steps = estimate_steps(sample)
     previous = steps.previous
+    first = np.zeros(len(sample)) if sample.entry is None else sample.segments.min(sample.entry)
     for k, (start, stop) in enumerate(zip(steps.segments.starts, steps.segments.ends, strict=True)):
         rows = start + canvas.thinned(-steps.reliability[start:stop])
         ages = np.column_stack([steps.since[rows], steps.age[rows]]).ravel()
         levels = np.r_[1, np.column_stack([previous[rows], steps.reliability[rows]]).ravel()]
         ages, levels = (
-            np.r_[0, ages, fitted.oldest[1, selection.shown[k]]],
-            np.r_[levels, levels[-1]],
+            np.r_[first[k], ages, fitted.oldest[1, selection.shown[k]]],
+            reached[k] * np.r_[levels, levels[-1]],
         )
         ax.plot(ages, 1 - levels if rising else levels, color=canvas.colour(k), linewidth=0.8)
     name = "Turnbull" if sample.inspected().any() else "Kaplan-Meier"

@@ -9,9 +9,9 @@ import numpy as np
 from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.nonparametric import plotting_points
+from pandas_lognormal.inference.nonparametric import plotting_points, reaching_entry
 from pandas_lognormal.plotting import canvas
-from pandas_lognormal.plotting.selection import Selection, bounds_if_any
+from pandas_lognormal.plotting.selection import Selection, bounds_if_any, entry_note
 
 # In order of preference: a tick that would crowd an earlier one is left out.
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, *10.0 ** -np.arange(4, 13), 0.9999]
@@ -46,7 +46,10 @@ def traces(
     if fitted.sample is None:
         notes.append("no points, as this fit holds no data")
     elif span is None:
-        segments, ages, shares = plotting_points(fitted.sample.take(shown).after(law.threshold))
+        sample = fitted.sample.take(shown)
+        reached = reaching_entry(sample, law)
+        segments, ages, shares = plotting_points(sample.after(law.threshold), reached)
+        notes.append(entry_note(reached))
         pairs = zip(*(np.split(part, segments.ends[:-1]) for part in (ages, shares)), strict=True)
         clouds = [(a[k], s[k]) for a, s in pairs for k in [canvas.thinned(law.family.quantile(s))]]
         if (segments.sizes > canvas.MOST_POINTS).any():

@@ -40,9 +40,10 @@ def lives(fitted: Fitted, life: float, confidence: float | None, ax: Any, groups
     ax.hlines(rows, np.maximum(lower, left), np.minimum(upper, right), color=colour, linewidth=1.4)
     ax.plot(estimate, rows, "o", color=colour, markersize=5)
     for edge, beyond, marker in ((left, lower < left, "<"), (right, upper > right, ">")):
-        ax.plot(
-            np.full(beyond.sum(), edge), rows[beyond], marker, color=colour, clip_on=False, ms=5
-        )
+        if beyond.any():  # an empty line that is not clipped stretches the layout to the origin
+            ax.plot(
+                np.full(beyond.sum(), edge), rows[beyond], marker, c=colour, clip_on=False, ms=5
+            )
     for row in rows[np.isnan(estimate) & np.isnan(lower)]:
         reason = Status(estimates.status[shown[row]]).name.replace("_", " ")
         ax.text(left * 1.05, row, f"no estimate: {reason}", va="center", fontsize=8, color="0.35")

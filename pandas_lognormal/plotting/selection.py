@@ -71,8 +71,12 @@ def named(fitted: Fitted, groups: Any) -> Ints:
 def omission(shown: int, total: int, which: str, unsolved: int) -> str:
     if shown >= total:
         return ""
-    without = f", {unsolved:,} with no estimate" if unsolved else ""
+    without = f" ({unsolved:,} with no estimate)" if unsolved else ""
     return f"{shown} of {total:,} groups{which}; {total - shown:,} left out{without}"
+
+
+def entry_note(reached: Floats) -> str:
+    return "data start from the fit at the first entry" if (reached < 0.999).any() else ""
 
 
 def bounds_if_any(

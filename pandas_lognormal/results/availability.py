@@ -12,6 +12,7 @@ from pandas_lognormal.decisions.systems import System
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import broadcast, require_duration
 from pandas_lognormal.exceptions import counted, listed, warn
+from pandas_lognormal.fitted.query import as_time
 from pandas_lognormal.lifedata.units import is_time_unit, unit_length, unit_name
 from pandas_lognormal.results.fit import Fit
 
@@ -20,19 +21,22 @@ def availability(life: Any, repair: Any) -> Values:
     """Mean life over the sum of mean life and mean time to repair.
 
     Each is a fit, a distribution, a system, or the mean itself. Groups are matched by label; one
-    that lacks either estimate is NaN, and a warning gives its status. Fits that both know their
-    unit of time are converted; otherwise the two must be in the same unit.
+    that lacks either estimate is NaN, and a warning gives its status. If both come from fits that
+    know their unit of time they are converted; otherwise the two must be in the same unit.
 
     >>> round(pln.availability(pln.Exponential(1 / 990), 10), 6)
     0.99
     """
-    up, down = _mean(life), _mean(repair) * _conversion(life, repair)
+    up, down = _mean(life), as_time("repair", _mean(repair), _unit(life))
+    down = down * _conversion(life, repair)
     if isinstance(up, pd.Series) and isinstance(down, pd.Series):
-        if up.index.names != down.index.names:
+        if set(up.index.names) != set(down.index.names):
             raise ValueError(
                 f"The lives are by {listed(up.index.names)} but the repairs by "
                 f"{listed(down.index.names)}. Fit both by the same keys, or one without by=."
             )
+        if up.index.names != down.index.names:
+            down = down.reorder_levels(up.index.names)
         up, down = up.align(down)
 
     def formula(up: Any, down: Any) -> Any:
@@ -46,7 +50,7 @@ def availability(life: Any, repair: Any) -> Values:
             f"{name} {status} ({listed(keys, 3)})"
             for name, fit in (("life", life), ("repair", repair))
             if isinstance(fit, Fit) and fit._fitted.grouped
-            for statuses in [fit.params["status"].reindex(gaps).fillna("unknown_group")]
+            for statuses in [_statuses(fit, gaps)]
             for status, keys in gaps.groupby(statuses.to_numpy()).items()
             if status not in ("ok", "pooled")
         ]
@@ -71,8 +75,21 @@ def _mean(time: Any) -> Any:
     )
 
 
+def _statuses(fit: Fit, groups: pd.Index) -> pd.Series:
+    status = fit.params["status"]
+    if status.index.names != groups.names:
+        status = status.reorder_levels(groups.names)
+    return status.reindex(groups).fillna("unknown_group")
+
+
+def _unit(time: Any) -> str | None:
+    if isinstance(time, Distribution | System):
+        return time._unit
+    return time.unit if isinstance(time, Fit) else None
+
+
 def _conversion(life: Any, repair: Any) -> float:
-    to, source = (time.unit if isinstance(time, Fit) else None for time in (life, repair))
+    to, source = _unit(life), _unit(repair)
     if to is None or source is None or unit_name(to) == unit_name(source):
         return 1
     if not (is_time_unit(to) and is_time_unit(source)):

@@ -12,6 +12,7 @@ from scipy import special
 from pandas_lognormal.arrays import Ints
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.estimation.model import DISTRIBUTIONS, Model
+from pandas_lognormal.exceptions import listed, warn
 from pandas_lognormal.fitted.record import Fitted, status_names, warn_of_gaps
 from pandas_lognormal.fitted.tables import under, whole
 from pandas_lognormal.inference import goodness
@@ -117,6 +118,12 @@ def goodness_of_fit(fitted: Fitted, samples: int, rng: Any) -> pd.DataFrame:
     status = np.array(status_names(estimates.status), dtype=object)
     status[solved & plans.irregular] = "irregular_inspections"
     status[solved & (estimates.failures < goodness.FEWEST_FAILURES)] = "too_few_failures"
+    if (rounded := (status == "ok") & goodness.is_rounded(sample)).any():
+        where = f" in {listed(fitted.index[rounded])}" if fitted.grouped else ""
+        warn(
+            f"Many failures share an age{where}. If the ages were rounded, that alone makes the "
+            "p-value too small: give the ends of each rounding as lower= and upper=."
+        )
     generator = np.random.default_rng(rng)
     columns = {
         "failures": whole(estimates.failures),

@@ -26,8 +26,8 @@ class FitCurves:
         """
         fitted = self._fitted
         if not fitted.grouped:
-            return fitted.model.distribution._from_law(fitted.law.take(0))
-        return fitted.model.distribution._from_law(fitted.law, fitted.index)
+            return fitted.model.distribution._from_law(fitted.law.take(0), unit=fitted.layout.unit)
+        return fitted.model.distribution._from_law(fitted.law, fitted.index, fitted.layout.unit)
 
     @property
     def mu(self) -> Values:

@@ -208,7 +208,8 @@ class Fit(FitCurves, FitPlanning):
         )
         if found.size != 1 or not whole_key:
             raise KeyError(f"{key!r} is not one of the groups.{suggestion(key, fitted.index)}")
-        return fitted.model.distribution._from_law(fitted.law.take(found.item()))
+        law = fitted.law.take(found.item())
+        return fitted.model.distribution._from_law(law, unit=fitted.layout.unit)
 
     def __contains__(self, key: Hashable) -> bool:
         return self._fitted.grouped and key in self._fitted.layout.groups.index

@@ -51,6 +51,8 @@ class StressFit(Fit):
     ) -> pd.DataFrame:
         """How many times longer lives are in `use` than in `test`, with bounds as in `interval`.
 
+        With a threshold, it is the ratio of the lives beyond that.
+
         >>> motor_fit.acceleration_factor({"celsius": 130}, {"celsius": 190}).round(1)
            estimate  lower  upper method
         0      24.3   13.1   50.9     lr

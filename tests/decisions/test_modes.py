@@ -64,3 +64,12 @@ def test_a_failure_without_a_mode_is_unknown_and_an_unfittable_mode_spoils_the_w
     scored = fit.augment(frame)
     assert set(scored["fit_status"]) == {"not_identified"} and scored["reliability"].isna().all()
     assert np.isnan(fit.forecast(frame, 1)["expected"].item())
+
+
+def test_modes_found_by_inspection_recover_the_true_lives():
+    rng = np.random.default_rng(0)
+    lives = rng.lognormal(7, [0.4, 0.8], (40_000, 2))
+    passed = lives.min(axis=1) // 250 * 250
+    frame = pd.DataFrame({"lower": passed, "upper": passed + 250, "how": lives.argmin(axis=1)})
+    fit = frame.lognorm.fit(failure_mode="how")
+    assert [*fit.mu, *fit.sigma] == approx([7, 7, 0.4, 0.8], abs=0.02)

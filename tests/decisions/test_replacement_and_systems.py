@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,3 +99,22 @@ def test_availability_is_by_group_and_converts_units():
     assert share.to_dict() == approx({"a": 0.9, "b": 0.75, "c": np.nan}, nan_ok=True)
     with pytest.raises(ValueError, match="one unit"):
         pln.availability(means({"a": 9}, "cycles"), means({"a": 1}, "h"))
+
+
+def test_a_groups_distribution_keeps_its_unit_of_time():
+    def fitted(unit):
+        frame = pd.DataFrame({"age": [1, 3], "g": "a"})
+        return frame.lognorm.fit(by="g", dist="exponential", unit=unit)
+
+    days, hours = fitted("D"), fitted("h")
+    for life in (days["a"], pln.series(days["a"]), pickle.loads(pickle.dumps(days["a"]))):
+        assert pln.availability(life, hours["a"]) == approx(48 / 50)
+    assert pln.availability(days, pd.Timedelta(hours=2))["a"] == approx(48 / 50)
+    with pytest.raises(ValueError, match="different units of time"):
+        pln.series(pln.parallel(days["a"], pln.Exponential(1)), hours["a"])
+
+
+def test_availability_matches_keys_in_any_order():
+    frame = pd.DataFrame({"age": [1, 3], "g": ["a", "b"], "h": ["b", "a"]})
+    life, repair = (frame.lognorm.fit(by=by, dist="exponential") for by in (["g", "h"], ["h", "g"]))
+    assert pln.availability(life, repair).tolist() == approx([0.5, 0.5])

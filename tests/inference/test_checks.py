@@ -166,3 +166,9 @@ def test_summary_flags_survivors_past_the_hazards_peak():
     assert fit_table("fans").summary()["past_peak"].item()
     assert not fit_table("fans", dist="exponential").summary()["past_peak"].item()
     assert not fit_table("ball_bearings").summary()["past_peak"].item()
+
+
+def test_rounded_ages_are_pointed_out():
+    months = pd.Series(np.random.default_rng(0).lognormal(2, 0.6, 300).round())
+    with pytest.warns(pln.FitWarning, match="lower= and upper="):
+        months.lognorm.fit().goodness_of_fit(samples=19)

@@ -101,3 +101,23 @@ def test_life_is_straight_on_the_relationships_own_axes(stress):
     assert [len(line.get_xdata()) for line in ax.lines[3:5]] == [17, 23]
     labels = texts(fit.at({"celsius": 130}).plot.probability())
     assert all(name in labels for name in ["celsius 150", "celsius 220", "use: celsius 130"])
+
+
+def test_data_that_enter_late_lie_on_a_true_model():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"age": rng.lognormal(7, 0.6, 9000), "entry": rng.uniform(900, 1500, 9000)}
+    )
+    fit = frame.query("age > entry").lognorm.fit(sigma=0.6)
+    for ax in (fit.plot.probability(confidence=None), fit.plot.cdf()):
+        ages, heights = max(ax.lines, key=lambda line: len(line.get_xdata())).get_data()
+        assert "first entry" in texts(ax)
+        assert heights == approx(stats.lognorm.cdf(ages, 0.6, scale=np.exp(7)), abs=0.04)
+
+
+def test_a_long_note_does_not_squeeze_a_panel():
+    with pytest.warns(pln.FitWarning):
+        fit = plans.sparse_fleet(40, seed=0)[0].lognorm.fit(by="g")
+    axes = plt.subplots(1, 2, figsize=(8, 4), layout="constrained")[1]
+    texts(fit.plot.lives(ax=axes[1], confidence=None))
+    assert axes[1].get_position().width > 0.3

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.exceptions import check_choice, refuse_rows
+from pandas_lognormal.exceptions import LifeDataError, check_choice, refuse_rows
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find, find_or_repeat, is_label
 from pandas_lognormal.lifedata.groups import group_rows
@@ -19,6 +19,7 @@ from pandas_lognormal.segments import Moments, Segments
 
 #: Whether each path is straight against log time, and in the log of the value.
 _PATHS = {"linear": (False, False), "exponential": (False, True), "power": (True, True)}
+_DIRECTIONS = {"rising": 1, "falling": -1}
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,13 @@ class Wear:
     limit: ColumnLike
     path: str
     unit: str
+    direction: str | None
 
 
 @np.errstate(all="ignore")
 def lifetimes_from_degradation(frame: pd.DataFrame, wear: Wear, prefix: str) -> pd.DataFrame:
     check_choice("path", wear.path, _PATHS)
+    check_choice("direction", wear.direction, [None, *_DIRECTIONS])
     log_time, log_value = _PATHS[wear.path]
     time, value = find(frame, wear.time, "time"), find(frame, wear.value, "value")
     limit = find_or_repeat(frame, wear.limit, "limit")
@@ -64,15 +67,20 @@ def lifetimes_from_degradation(frame: pd.DataFrame, wear: Wear, prefix: str) -> 
     line, goal = Moments.of(segments, x[rows], y[rows]), goals[home]
     first, last = segments.min(x[rows]), segments.max(t[rows])
     slope, at_first = line.xy / line.xx, x[rows] == segments.spread(first)
+    too_few = ~(segments.max(x[rows]) > first)
     side = np.sign(goal - segments.sum(y[rows] * at_first) / segments.sum(at_first * 1.0))
+    if wear.direction is None:
+        from_new = np.sign(slope if log_time else goal - line.y + slope * line.x)
+        direction = _direction(goal, side, np.where(too_few, np.nan, from_new))
+    else:
+        direction = np.full(len(goal), _DIRECTIONS[wear.direction])
     crossing = line.x + (goal - line.y) / slope
     crossing = np.exp(crossing) if log_time else crossing
-    failed = (slope * side > 0) & (crossing < np.inf)
+    failed = (slope * direction > 0) & (crossing < np.inf)
 
-    too_few = ~(segments.max(x[rows]) > first)
-    beyond = ~too_few & np.where(failed, crossing <= 0, side * _usual_side(goal, side) <= 0)
+    beyond = ~too_few & np.where(failed, crossing <= 0, side * direction <= 0)
     notes.add(home[too_few], "asset{s} measured at under two times", "no age")
-    notes.add(home[beyond], "asset{s} that started at or beyond the limit", "no age")
+    notes.add(home[beyond], "asset{s} whose path starts at or beyond the limit", "no age")
     unknown = too_few | beyond
     columns = {
         "age": np.where(unknown, np.nan, np.where(failed, crossing, last)),
@@ -95,11 +103,21 @@ def _first_rows(codes: Ints, assets: int) -> Ints:
     return first[:-1]
 
 
-def _usual_side(goal: Floats, side: Floats) -> Floats:
-    """Where the limit lies for most of the assets that share it; on a tie, for the asset itself."""
+def _direction(goal: Floats, side: Floats, from_new: Floats) -> Floats:
+    """Which way the limit lies for most of the assets that share it; on a tie, for each itself.
+
+    Their first readings vote, and so do their paths at age 0. Those differ if most had already
+    crossed when first read, but also if they are wearing away from the limit.
+    """
     shared = pd.factorize(goal)[0]
-    votes = np.sign(np.bincount(shared, np.nan_to_num(side)))[shared]
-    return np.where(votes == 0, side, votes)
+    read, new = (np.sign(np.bincount(shared, np.nan_to_num(v)))[shared] for v in (side, from_new))
+    if (read * new < 0).any():
+        raise LifeDataError(
+            "Most paths meet the limit before their first reading, so it is unclear which side of "
+            'it is failure. Pass direction="rising" if readings above the limit have failed, or '
+            'direction="falling" if those below it have.'
+        )
+    return np.where(read + new == 0, side, np.sign(read + new))
 
 
 def _is_steady(values: pd.Series, codes: Ints, home: Ints) -> bool:

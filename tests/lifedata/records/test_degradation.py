@@ -36,7 +36,7 @@ def test_cracks_match_a_line_fitted_to_each():
 def test_paths_that_never_cross_are_suspended_and_unusable_ones_reported():
     readings = {"away": [5, 4], "level": [5, 5], "lone": [5, None], "past": [12, 13], "up": [5, 6]}
     frame = pd.DataFrame(readings).assign(t=[0, 10]).melt("t", var_name="unit", value_name="v")
-    with pytest.warns(pln.FitWarning, match="1 asset measured at under two.*1 asset that started"):
+    with pytest.warns(pln.FitWarning, match="1 asset measured at under two.*1 asset whose path"):
         result = lives(frame, limit=10)
     assert result["age"].tolist() == approx([10, 10, np.nan, np.nan, 50], nan_ok=True)
     assert result["failed"].tolist() == [False] * 4 + [True]
@@ -45,3 +45,16 @@ def test_paths_that_never_cross_are_suspended_and_unusable_ones_reported():
 def test_a_logarithmic_path_refuses_values_that_have_no_logarithm():
     with pytest.raises(pln.LifeDataError, match=r"'v' has 1 impossible value \(index 0\)"):
         lives(pd.DataFrame({"unit": 1, "t": [0, 1], "v": [0, 1]}), limit=5, path="exponential")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_units_that_crossed_before_their_first_reading_keep_their_short_lives(sign):
+    def worn(*rates):
+        t, rate = np.tile([5, 6, 8], len(rates)), np.repeat(rates, 3)
+        return pd.DataFrame({"unit": rate, "t": t, "v": sign * (1 + rate * t)})
+
+    assert lives(worn(0.5, 1, 3), limit=sign * 10)["age"].tolist() == approx([18, 9, 3])
+    with pytest.raises(pln.LifeDataError, match='direction="rising"'):
+        lives(worn(1, 2, 3), limit=sign * 10)
+    result = lives(worn(1, 2, 3), limit=sign * 10, direction="rising" if sign > 0 else "falling")
+    assert result["age"].tolist() == approx([9, 4.5, 3]) and result["failed"].all()
