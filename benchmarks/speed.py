@@ -1,5 +1,6 @@
 """Time the main calls against a groupby. Run `python benchmarks/speed.py [section ...]`."""
 
+import compileall
 import subprocess
 import sys
 import tracemalloc
@@ -57,6 +58,7 @@ def small():
     data = fleet([20])
     (took,) = seconds(lambda: data.lognorm.fit("t", failed="failed").params, repeats=300)
     print(f"| One fit of 20 rows | {took * 1e3:.1f} ms | | | about 2 |")
+    compileall.compile_dir(pln.__path__[0], quiet=1)  # as pip does when it installs
     code = "import pandas, time; t = time.time(); import pandas_lognormal; print(time.time() - t)"
     runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)]
     print(f"| The import, after pandas | {np.median(runs):.2f} s | | | about 0.3 |")

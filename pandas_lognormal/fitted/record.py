@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -121,8 +121,14 @@ class Fitted:
 
 def status_names(codes: Ints) -> Any:
     """Status codes as an array of text, in pandas' default dtype for it."""
+    return _names(pd.get_option("future.infer_string")).take(codes)
+
+
+@cache
+def _names(_infer_string: bool) -> Any:
+    """Made once for each setting, since inferring a dtype is a tenth of a small fit's time."""
     names = pd.Series([status.name for status in Status])
-    return names.to_numpy()[codes] if names.dtype == object else names.array.take(codes)
+    return names.to_numpy() if names.dtype == object else names.array
 
 
 def warn_of_gaps(status: Ints, groups: Groups, advice: str = "") -> None:
