@@ -121,12 +121,12 @@ class Fitted:
 
 def status_names(codes: Ints) -> Any:
     """Status codes as an array of text, in pandas' default dtype for it."""
-    return _names(pd.get_option("future.infer_string")).take(codes)
+    return _names().take(codes)
 
 
 @cache
-def _names(_infer_string: bool) -> Any:
-    """Made once for each setting, since inferring a dtype is a tenth of a small fit's time."""
+def _names() -> Any:
+    """Made once, since inferring a dtype is a tenth of a small fit's time."""
     names = pd.Series([status.name for status in Status])
     return names.to_numpy() if names.dtype == object else names.array
 
