@@ -43,7 +43,7 @@ def parser() -> argparse.ArgumentParser:
         default=0.90,
         help="of the interval, or none; by default, 0.90",
     )
-    add("--renewal", action="store_true", default=None, help="replacements can fail too")
+    add("--renewal", action="store_true", help="replacements can fail too")
     add("--total", action="store_true", default=None, help="one row for the whole fleet")
     add(
         "--service-level", type=float, help="add the stock of spares that covers this, such as 0.95"

@@ -83,7 +83,7 @@ def _forecast(
     }
     options |= given(args, "total")
     table = fit.forecast(
-        frame, horizon, confidence=args.confidence, renewal=bool(args.renewal), **options
+        frame, horizon, confidence=args.confidence, renewal=args.renewal, **options
     )
     if args.service_level is not None:
         spares = fit.spares(frame, horizon, args.service_level, **options)

@@ -40,7 +40,7 @@ def anderson_darling(sample: Sample, law: Law) -> Floats:
     """
     steps = estimate_steps(sample)
     segments, groups = steps.segments, len(sample)
-    start = np.zeros(groups) if sample.entry is None else sample.segments.min(sample.entry)
+    start = sample.first_entry()
 
     def hazard_to(age: Floats, group: Ints) -> Floats:
         since = np.maximum(age - start[group], 0)
@@ -61,7 +61,7 @@ def anderson_darling(sample: Sample, law: Law) -> Floats:
     # Beyond the last failure, each survivor brings the stretch for which it was itself watched.
     rows = sample.segments
     level, last = np.minimum(segments.min(steps.reliability), 1), np.maximum(segments.max(total), 0)
-    ends = [np.zeros(rows.rows) if sample.entry is None else sample.entry, sample.lower]
+    ends = [sample.entries, sample.lower]
     first, final = (np.maximum(hazard_to(age, rows.codes), rows.spread(last)) for age in ends)
     beyond = rows.sum(sample.weights * ~sample.failed * _stretch(rows.spread(level), first, final))
     to_infinity = sample.units() * _stretch(level, last, np.full(groups, np.inf))

@@ -72,11 +72,10 @@ def estimate_steps(sample: Sample) -> Steps:
     return Steps(segments, since[kept], age[kept], at_risk, failures[kept], reliability)
 
 
+@np.errstate(divide="ignore")
 def reaching_entry(sample: Sample, law: Law) -> Floats:
     """The fitted share that reaches each group's first entry. The data say nothing before that."""
-    if sample.entry is None:
-        return np.ones(len(sample))
-    return np.nan_to_num(law.reliability(sample.segments.min(sample.entry)), nan=1.0)
+    return np.nan_to_num(law.reliability(sample.first_entry()), nan=1.0)
 
 
 def plotting_points(sample: Sample, reached: Floats) -> Points:
@@ -102,7 +101,7 @@ def plotting_points(sample: Sample, reached: Floats) -> Points:
 def _cells(sample: Sample) -> tuple[Segments, Floats, Floats, Ints]:
     """The cells and their ends, and how many cells precede each row's entry, lower and upper."""
     rows, exact, codes = sample.segments.rows, sample.exact, sample.segments.codes
-    entry = np.zeros(rows) if sample.entry is None else sample.entry
+    entry = sample.entries
     # At one age the order is: an exact failure's own entry, its opening, all closings, and then
     # the openings of intervals, which do not include their lower ends.
     ages = np.concatenate([entry, sample.lower, sample.upper])

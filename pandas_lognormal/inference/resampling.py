@@ -26,7 +26,7 @@ class Plans:
     def __init__(self, sample: Sample) -> None:
         sample.require_whole_counts("A simulated p-value")
         self.sample, segments, failed = sample, sample.segments, sample.failed
-        self.entry = np.zeros(segments.rows) if sample.entry is None else sample.entry
+        self.entry = sample.entries
         self.units, self.failures = sample.units(), sample.units(failed)
         self.stopped = stopped_at_a_failure(sample)
         inspected = sample.inspected()

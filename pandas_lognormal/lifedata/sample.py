@@ -45,6 +45,14 @@ class Sample:
     def weights(self) -> Floats:
         return np.ones(len(self.lower)) if self.count is None else self.count
 
+    @property
+    def entries(self) -> Floats:
+        return np.zeros(len(self.lower)) if self.entry is None else self.entry
+
+    def first_entry(self) -> Floats:
+        """The age from which each group has been observed."""
+        return np.zeros(len(self)) if self.entry is None else self.segments.min(self.entry)
+
     def units(self, rows: Mask | None = None) -> Floats:
         """The number of units in each group, or in its marked rows."""
         if self.count is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from pandas_lognormal.arrays import Floats
 from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.nonparametric import estimate_steps, reaching_entry
+from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.plotting import canvas, paper, ranking, stress
 from pandas_lognormal.plotting.curves import NAMES, Curves
 from pandas_lognormal.plotting.selection import Selection, entry_note
@@ -146,8 +147,9 @@ class FitPlots:
             if fitted.sample is None:
                 notes.append("no steps, as this fit holds no data")
             else:
-                reached = reaching_entry(fitted.sample.take(selection.shown), curves.law)
-                entries.append(_steps(ax, selection, reached, rising=kind == "cdf"))
+                sample = fitted.sample.take(selection.shown)
+                reached = reaching_entry(sample, curves.law)
+                entries.append(_steps(ax, sample, reached, seen, rising=kind == "cdf"))
                 notes.append(entry_note(reached))
         canvas.legend(ax, entries, selection.key_names)
         title = f"{NAMES[kind]}, {fitted.model.dist} fit".replace("weibull", "Weibull")
@@ -155,19 +157,19 @@ class FitPlots:
         return ax
 
 
-def _steps(ax: Any, selection: Selection, reached: Floats, rising: bool) -> tuple[Any, str]:
+def _steps(
+    ax: Any, sample: Sample, reached: Floats, oldest: Floats, rising: bool
+) -> tuple[Any, str]:
     """Turnbull's steps slope, since each lies somewhere between two inspections."""
-    fitted = selection.fitted
-    sample = fitted.rows("A plot of the data").take(selection.shown)
     steps = estimate_steps(sample)
     previous = steps.previous
-    first = np.zeros(len(sample)) if sample.entry is None else sample.segments.min(sample.entry)
+    first = sample.first_entry()
     for k, (start, stop) in enumerate(zip(steps.segments.starts, steps.segments.ends, strict=True)):
         rows = start + canvas.thinned(-steps.reliability[start:stop])
         ages = np.column_stack([steps.since[rows], steps.age[rows]]).ravel()
         levels = np.r_[1, np.column_stack([previous[rows], steps.reliability[rows]]).ravel()]
         ages, levels = (
-            np.r_[first[k], ages, fitted.oldest[1, selection.shown[k]]],
+            np.r_[first[k], ages, oldest[k]],
             reached[k] * np.r_[levels, levels[-1]],
         )
         ax.plot(ages, 1 - levels if rising else levels, color=canvas.colour(k), linewidth=0.8)

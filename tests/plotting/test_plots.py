@@ -115,9 +115,15 @@ def test_data_that_enter_late_lie_on_a_true_model():
         assert heights == approx(stats.lognorm.cdf(ages, 0.6, scale=np.exp(7)), abs=0.04)
 
 
-def test_a_long_note_does_not_squeeze_a_panel():
+def test_ranked_lives_do_not_squeeze_a_panel():
     with pytest.warns(pln.FitWarning):
         fit = plans.sparse_fleet(40, seed=0)[0].lognorm.fit(by="g")
     axes = plt.subplots(1, 2, figsize=(8, 4), layout="constrained")[1]
     texts(fit.plot.lives(ax=axes[1], confidence=None))
     assert axes[1].get_position().width > 0.3
+
+
+def test_a_group_with_a_unit_seen_from_new_starts_at_one():
+    frame = pd.DataFrame({"age": [1, 2, 3, 5], "entry": [0, 0, 1, 2]})
+    steps = frame.lognorm.fit().plot.reliability().lines[-2]
+    assert steps.get_xydata()[0].tolist() == [0, 1]
