@@ -13,6 +13,8 @@ from pandas_lognormal.exceptions import listed
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+#: Then Paul Tol's, for a second fit on the same axes.
+COLOURS += ["#882255", "#999933", "#332288", "#888888", "#117733", "#AA4499", "#663311"]
 MARKERS = "osD^vPX<>"
 MOST_GROUPS = 6
 MOST_POINTS = 300
@@ -54,8 +56,8 @@ def plain(label: Any) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
-def describe(ax: Any, title: str, x: str, y: str, notes: list[str]) -> None:
-    """The title, the axes' names, and a line of small print between the title and the plot."""
+def describe(ax: Any, title: str, x: str, y: str, notes: list[str]) -> Any:
+    """The title, the axes' names, and a line of small print under the title, which it returns."""
     ax.set_xlabel(x, **_PLAIN)
     ax.set_ylabel(y, **_PLAIN)
     letters = int(np.clip(16 * ax.get_position().width * ax.figure.get_figwidth(), 40, 95))
@@ -63,7 +65,9 @@ def describe(ax: Any, title: str, x: str, y: str, notes: list[str]) -> None:
     ax.set_title(title, loc="left", pad=8 + 10 * len(note.splitlines()), **_PLAIN)
     place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
     # Counted in the layout, a long note would squeeze the axes, and then need more room still.
-    ax.annotate(note, (0, 1), (0, 3), fontsize=8, color="0.35", in_layout=False, **place, **_PLAIN)
+    return ax.annotate(
+        note, (0, 1), (0, 3), fontsize=8, color="0.35", in_layout=False, **place, **_PLAIN
+    )
 
 
 def legend(ax: Any, entries: list[tuple[Any, str]], title: Any = None) -> None:

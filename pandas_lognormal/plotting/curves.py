@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,31 @@ import pandas as pd
 from pandas_lognormal.arrays import Floats
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.plotting import canvas
+from pandas_lognormal.plotting.sheet import Entry, Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.lines import Line2D
 
 NAMES = {"reliability": "Reliability", "cdf": "Share failed", "pdf": "Density", "hazard": "Hazard"}
+
+
+class _Curve(NamedTuple):
+    law: Law
+    kind: str
+    seen_until: float
+    inside: Line2D
+    beyond: Line2D
+
+    def trace(self, end: float) -> float:
+        """Run the lines up to this age, and return the height that they need."""
+        ages = np.unique(np.r_[np.linspace(0, end, 400), np.geomspace(end * 1e-5, end, 200)])
+        curve, edge = getattr(self.law, self.kind), min(self.seen_until, end)
+        inside, beyond = np.r_[ages[ages < edge], edge], np.r_[edge, ages[ages > edge]]
+        self.inside.set_data(inside, curve(inside))
+        self.beyond.set_data(beyond, curve(beyond))
+        # A Weibull's spike at age 0 would flatten everything else.
+        start = self.law.threshold + ~np.isfinite(curve(self.law.threshold)) * end / 100
+        return float(np.nanmax(curve(ages[ages > start]), initial=0))
 
 
 @dataclass(frozen=True)
@@ -25,30 +48,28 @@ class Curves:
     unit: str | None = None
 
     @np.errstate(all="ignore")
-    def draw(self, ax: Any, kind: str) -> list[tuple[Any, str]]:
-        """Draw them, and return the legend's entries."""
-        end, entries, tops = self._end(kind), [], [0.0]
-        ages = np.unique(np.r_[np.linspace(0, end, 400), np.geomspace(end * 1e-5, end, 200)])
-        for k, label in enumerate(self.labels):
-            law, edge = self.law.take(k), min(self.seen_until[k], end)
-            inside, beyond = np.r_[ages[ages < edge], edge], np.r_[edge, ages[ages > edge]]
-            curve, style = getattr(law, kind), {"color": canvas.colour(k), "linewidth": 1.8}
-            entries.append((ax.plot(inside, curve(inside), **style)[0], label))
-            ax.plot(beyond, curve(beyond), linestyle=(0, (3, 2)), **style)
-            # A Weibull's spike at age 0 would flatten everything else.
-            spiky = ~np.isfinite(curve(law.threshold))
-            tops.append(np.nanmax(curve(ages[ages > law.threshold + spiky * end / 100]), initial=0))
+    def draw(self, sheet: Sheet, kind: str, colours: range) -> tuple[list[Entry], list[Entry]]:
+        """Draw them, carry any earlier curves as far, and return the legend's entries and key."""
+        ax, (_, end) = sheet.ax, sheet.span("ages", 0, self._end(kind))
+        entries, drawn = [], sheet.kept.setdefault("curves", [])
+        for k, (number, label) in enumerate(zip(colours, self.labels, strict=True)):
+            law, style = self.law.take(k), {"color": canvas.colour(number), "linewidth": 1.8}
+            (inside,) = ax.plot([], [], **style)
+            (beyond,) = ax.plot([], [], linestyle=(0, (3, 2)), **style)
+            entries.append((inside, label))
+            drawn.append(_Curve(law, kind, self.seen_until[k], inside, beyond))
             if kind == "hazard" and law.threshold < (peak := law.hazard_peak()) <= end:
-                ax.plot(peak, curve(peak), "o", markerfacecolor="white", markersize=7, **style)
+                ax.plot(peak, law.hazard(peak), "o", markerfacecolor="white", markersize=7, **style)
+        top = max(curve.trace(end) for curve in drawn)
         ax.set_xlim(0, end)
         canvas.number_ticks(ax.xaxis)
         if kind in ("reliability", "cdf"):
             ax.set_ylim(-0.01, 1.01)
             canvas.percent_ticks(ax.yaxis)
         else:
-            ax.set_ylim(0, 1.08 * max(tops) or 1)
+            ax.set_ylim(0, 1.08 * top or 1)
             canvas.number_ticks(ax.yaxis)
-        return [entry for entry in entries if entry[1]] + self._key(ax, kind, end)
+        return entries, self._key(ax, kind, end)
 
     def axis_names(self, kind: str) -> tuple[str, str]:
         per = f" (per {self.unit.removesuffix('s') if self.unit else 'unit of age'})"
@@ -63,7 +84,7 @@ class Curves:
             ends = np.maximum(ends, np.where(peak < 4 * ends, 1.4 * peak, 0))
         return float(np.max(ends))
 
-    def _key(self, ax: Any, kind: str, end: float) -> list[tuple[Any, str]]:
+    def _key(self, ax: Any, kind: str, end: float) -> list[Entry]:
         key, peak = [], self.law.hazard_peak()
         if (self.seen_until < end).any():
             key.append((ax.plot([], [], color="0.3", linestyle=(0, (3, 2)))[0], "beyond the data"))
@@ -73,53 +94,51 @@ class Curves:
 
 
 class DistributionPlots:
-    """`distribution.plot`. Each method takes `ax=` and `groups=`, and returns the axes."""
+    """`distribution.plot`. Each method takes `ax=`, `groups=` and `label=`; it returns the axes."""
 
     def __init__(self, law: Law, index: pd.Index | None) -> None:
         self._law = type(law)(*(np.ravel(part) for part in vars(law).values()))
         self._index = pd.RangeIndex(self._law.mu.size) if index is None else index
 
-    def reliability(self, *, ax: Any = None, groups: Any = None) -> Any:
+    def reliability(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """Reliability against age.
 
         >>> ax = pln.Lognormal(8, 0.5).plot.reliability()
         """
-        return self._draw("reliability", ax, groups)
+        return self._draw("reliability", ax, groups, label)
 
-    def cdf(self, *, ax: Any = None, groups: Any = None) -> Any:
+    def cdf(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """The share failed against age.
 
         >>> ax = pln.Lognormal(8, 0.5).plot.cdf()
         """
-        return self._draw("cdf", ax, groups)
+        return self._draw("cdf", ax, groups, label)
 
-    def pdf(self, *, ax: Any = None, groups: Any = None) -> Any:
+    def pdf(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """The density against age.
 
         >>> ax = pln.Lognormal(8, 0.5).plot.pdf()
         """
-        return self._draw("pdf", ax, groups)
+        return self._draw("pdf", ax, groups, label)
 
-    def hazard(self, *, ax: Any = None, groups: Any = None) -> Any:
+    def hazard(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """The hazard against age, with its peak marked.
 
         >>> ax = pln.Lognormal(8, 0.5).plot.hazard()
         """
-        return self._draw("hazard", ax, groups)
+        return self._draw("hazard", ax, groups, label)
 
-    def _draw(self, kind: str, ax: Any, groups: Any) -> Any:
+    def _draw(self, kind: str, ax: Any, groups: Any, label: str | None) -> Any:
         index, defined = self._index, ~np.isnan(self._law.mu + self._law.sigma)
         shown = np.arange(len(index)) if groups is None else canvas.pick(index, groups)
         shown = shown[defined[shown]][: canvas.MOST_GROUPS if groups is None else None]
         if not shown.size:
             raise ValueError("There is nothing to plot: the parameters are NaN.")
         labels = [canvas.plain(key) if len(index) > 1 else "" for key in index[shown]]
-        curves, ax = (
-            Curves(self._law.take(shown), labels, np.full(len(shown), np.inf)),
-            canvas.axes(ax),
-        )
-        canvas.legend(ax, curves.draw(ax, kind))
+        curves = Curves(self._law.take(shown), labels, np.full(len(shown), np.inf))
+        sheet = Sheet.on(ax, label, "distribution")
+        sheet.legend(*curves.draw(sheet, kind, sheet.colours(len(shown))))
         left_out = len(index) - len(shown)
         note = f"{len(shown)} of {len(index):,} shown, {left_out:,} left out" if left_out else ""
-        canvas.describe(ax, NAMES[kind], *curves.axis_names(kind), [note])
-        return ax
+        sheet.describe(NAMES[kind], *curves.axis_names(kind), [note])
+        return sheet.ax

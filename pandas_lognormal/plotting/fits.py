@@ -13,12 +13,14 @@ from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.plotting import canvas, paper, ranking, stress
 from pandas_lognormal.plotting.curves import NAMES, Curves
 from pandas_lognormal.plotting.selection import Selection, entry_note
+from pandas_lognormal.plotting.sheet import Entry, Sheet
 
 
 class FitPlots:
     """Each method takes `ax=`, returns the axes and never calls `show`.
 
     With many groups, a plot draws a few and says how many it left out; `groups=` chooses.
+    Fits drawn on the same axes get their own colours, and `label=` names each in the legend.
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -29,6 +31,7 @@ class FitPlots:
         *,
         ax: Any = None,
         groups: Any = None,
+        label: str | None = None,
         confidence: float | None = 0.90,
         panels: bool = False,
     ) -> Any:
@@ -45,30 +48,29 @@ class FitPlots:
         selection = Selection.of(fitted, groups, most)
         title = f"{fitted.model.dist.capitalize()} probability plot"
         if fitted.model.stress:
-            sheets = [stress.level_traces(fitted, group, confidence) for group in selection.shown]
-            panels |= len(sheets) > 1
+            pages = [stress.level_traces(fitted, group, confidence) for group in selection.shown]
+            panels |= len(pages) > 1
         else:
             traces, notes = paper.traces(fitted, selection.shown, selection.labels, confidence)
-            sheets = [([trace], notes) for trace in traces] if panels else [(traces, notes)]
-        names, notes = (paper.age_name(selection), NAMES["cdf"]), [*sheets[0][1], selection.note]
+            pages = [([trace], notes) for trace in traces] if panels else [(traces, notes)]
+        names, notes = (paper.age_name(selection), NAMES["cdf"]), [*pages[0][1], selection.note]
         if not panels:
-            ax, heading = (
-                canvas.axes(ax),
-                selection.labels[0] if fitted.model.stress else selection.key_names,
-            )
-            canvas.legend(ax, paper.draw(ax, fitted.model.family, sheets[0][0]), heading)
-            canvas.describe(ax, title, *names, notes)
-            return ax
+            sheet = Sheet.on(ax, label, selection.name)
+            # A further fit goes on the paper that is there, on which it may be a curve.
+            family, title = sheet.kept.setdefault("paper", (fitted.model.family, title))
+            heading = selection.labels[0] if fitted.model.stress else selection.key_names
+            sheet.legend(paper.draw(sheet, family, pages[0][0]), heading=heading)
+            sheet.describe(title, *names, notes)
+            return sheet.ax
         grid = _panels(
-            len(sheets), ax, "; ".join(filter(None, [title, *notes])), bool(fitted.model.stress)
+            len(pages), ax, "; ".join(filter(None, [title, *notes])), bool(fitted.model.stress)
         )
-        for k, (panel, (traces, _)) in enumerate(zip(grid, sheets, strict=True)):
-            first = 0 if fitted.model.stress else k
-            entries = paper.draw(canvas.axes(panel), fitted.model.family, traces, first)
-            canvas.legend(panel, entries if fitted.model.stress else [])
-            canvas.describe(
-                panel, selection.labels[k], *names, [] if ax is None or k else [selection.note]
-            )
+        for k, (panel, (traces, _)) in enumerate(zip(grid, pages, strict=True)):
+            sheet = Sheet.on(panel, label, selection.name)
+            family, _ = sheet.kept.setdefault("paper", (fitted.model.family, title))
+            entries = paper.draw(sheet, family, traces, 0 if fitted.model.stress else k)
+            sheet.legend(entries if fitted.model.stress else [(entries[0][0], "")])
+            sheet.describe(selection.labels[k], *names, [] if ax is None or k else [selection.note])
             panel.tick_params(labelsize=8)
         return grid
 
@@ -78,6 +80,7 @@ class FitPlots:
         *,
         ax: Any = None,
         groups: Any = None,
+        label: str | None = None,
         life_axis: str | None = None,
     ) -> Any:
         """Life against stress on the relationship's own axes: failures, run-outs and percentiles.
@@ -90,35 +93,36 @@ class FitPlots:
         """
         if not self._fitted.model.stress:
             raise ValueError("plot.stress needs a fit made with stress=.")
-        return stress.life_against_stress(Selection.of(self._fitted, groups), column, life_axis, ax)
+        selection = Selection.of(self._fitted, groups)
+        return stress.life_against_stress(selection, column, life_axis, ax, label)
 
-    def reliability(self, *, ax: Any = None, groups: Any = None) -> Any:
+    def reliability(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """The fitted reliability, over the Kaplan-Meier or Turnbull steps.
 
         >>> ax = fan_fit.plot.reliability()
         """
-        return self._curve("reliability", ax, groups)
+        return self._curve("reliability", ax, groups, label)
 
-    def cdf(self, *, ax: Any = None, groups: Any = None) -> Any:
+    def cdf(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """The fitted share failed, over the same steps.
 
         >>> ax = fan_fit.plot.cdf()
         """
-        return self._curve("cdf", ax, groups)
+        return self._curve("cdf", ax, groups, label)
 
-    def pdf(self, *, ax: Any = None, groups: Any = None) -> Any:
+    def pdf(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """The fitted density.
 
         >>> ax = fan_fit.plot.pdf()
         """
-        return self._curve("pdf", ax, groups)
+        return self._curve("pdf", ax, groups, label)
 
-    def hazard(self, *, ax: Any = None, groups: Any = None) -> Any:
+    def hazard(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """The fitted hazard, with its peak marked, and dashed beyond the data.
 
         >>> ax = fan_fit.plot.hazard()
         """
-        return self._curve("hazard", ax, groups)
+        return self._curve("hazard", ax, groups, label)
 
     def lives(
         self,
@@ -126,6 +130,7 @@ class FitPlots:
         *,
         ax: Any = None,
         groups: Any = None,
+        label: str | None = None,
         confidence: float | None = 0.90,
     ) -> Any:
         """The groups ranked by the age that the share `life` reaches, with two-sided bounds.
@@ -133,15 +138,16 @@ class FitPlots:
         >>> fan_fit.plot.lives(0.99).get_xlabel()
         'B1 life (hours)'
         """
-        return ranking.lives(self._fitted, life, confidence, ax, groups)
+        return ranking.lives(self._fitted, life, confidence, ax, groups, label)
 
-    def _curve(self, kind: str, ax: Any, groups: Any) -> Any:
+    def _curve(self, kind: str, ax: Any, groups: Any, label: str | None) -> Any:
         fitted = self._fitted
         selection = Selection.of(fitted, groups)
         seen = np.nan_to_num(fitted.oldest[1, selection.shown], nan=np.inf)
         curves = Curves(fitted.law.take(selection.shown), selection.labels, seen, selection.unit)
-        ax = canvas.axes(ax)
-        entries = curves.draw(ax, kind)
+        sheet = Sheet.on(ax, label, selection.name)
+        colours = sheet.colours(len(seen))
+        entries, key = curves.draw(sheet, kind, colours)
         notes = [selection.note]
         if kind in ("reliability", "cdf") and not fitted.model.stress:
             if fitted.sample is None:
@@ -149,17 +155,17 @@ class FitPlots:
             else:
                 sample = fitted.sample.take(selection.shown)
                 reached = reaching_entry(sample, curves.law)
-                entries.append(_steps(ax, sample, reached, seen, rising=kind == "cdf"))
+                key.append(_steps(sheet.ax, sample, reached, seen, colours, rising=kind == "cdf"))
                 notes.append(entry_note(reached))
-        canvas.legend(ax, entries, selection.key_names)
+        sheet.legend(entries, key, selection.key_names)
         title = f"{NAMES[kind]}, {fitted.model.dist} fit".replace("weibull", "Weibull")
-        canvas.describe(ax, title, *curves.axis_names(kind), notes)
-        return ax
+        sheet.describe(title, *curves.axis_names(kind), notes)
+        return sheet.ax
 
 
 def _steps(
-    ax: Any, sample: Sample, reached: Floats, oldest: Floats, rising: bool
-) -> tuple[Any, str]:
+    ax: Any, sample: Sample, reached: Floats, oldest: Floats, colours: range, rising: bool
+) -> Entry:
     """Turnbull's steps slope, since each lies somewhere between two inspections."""
     steps = estimate_steps(sample)
     previous = steps.previous
@@ -172,7 +178,9 @@ def _steps(
             np.r_[first[k], ages, oldest[k]],
             reached[k] * np.r_[levels, levels[-1]],
         )
-        ax.plot(ages, 1 - levels if rising else levels, color=canvas.colour(k), linewidth=0.8)
+        ax.plot(
+            ages, 1 - levels if rising else levels, color=canvas.colour(colours[k]), linewidth=0.8
+        )
     name = "Turnbull" if sample.inspected().any() else "Kaplan-Meier"
     return ax.plot([], [], color="0.3", linewidth=0.8)[0], name
 

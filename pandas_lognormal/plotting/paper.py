@@ -12,6 +12,7 @@ from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.inference.nonparametric import plotting_points, reaching_entry
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any, entry_note
+from pandas_lognormal.plotting.sheet import Entry, Sheet
 
 # In order of preference: a tick that would crowd an earlier one is left out.
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, *10.0 ** -np.arange(4, 13), 0.9999]
@@ -76,10 +77,10 @@ def traces(
     return drawn, [note, *notes]
 
 
-def draw(ax: Any, family: Family, drawn: list[Trace], first: int = 0) -> list[tuple[Any, str]]:
+def draw(sheet: Sheet, family: Family, drawn: list[Trace], first: int = 0) -> list[Entry]:
     """Draw the traces on paper for this family, and return the legend's entries."""
-    entries = []
-    for k, trace in enumerate(drawn, start=first):
+    ax, entries = sheet.ax, []
+    for k, trace in zip(sheet.colours(len(drawn), first), drawn, strict=True):
         colour = canvas.colour(k)
         (line,) = ax.plot(trace.line_ages, trace.line_shares, color=colour, linewidth=1.4)
         (points,) = ax.plot(trace.ages, trace.shares, **canvas.dots(k))
@@ -89,8 +90,10 @@ def draw(ax: Any, family: Family, drawn: list[Trace], first: int = 0) -> list[tu
         entries.append(((line, points) if trace.ages.size else line, trace.label))
     ages = np.concatenate([np.r_[trace.ages, trace.line_ages] for trace in drawn])
     shares = np.concatenate([trace.line_shares for trace in drawn])
-    _rule(ax, family, ages[(ages > 0) & (ages < np.inf)], shares.min(), shares.max())
-    return [entry for entry in entries if entry[1]]
+    ages = ages[(ages > 0) & (ages < np.inf)]
+    reach = sheet.span("ages", ages.min(), ages.max())
+    _rule(ax, family, np.array(reach), *sheet.span("shares", shares.min(), shares.max()))
+    return entries
 
 
 def _rule(ax: Any, family: Family, ages: Floats, low: float, high: float) -> None:

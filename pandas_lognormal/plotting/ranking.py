@@ -2,27 +2,44 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pandas_lognormal.arrays import Floats
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.exceptions import counted
 from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any, named, omission
+from pandas_lognormal.plotting.sheet import Sheet
 
 MOST_ROWS = 30
 
 
+class _Bars(NamedTuple):
+    """One fit's rows."""
+
+    groups: list[str]
+    counts: list[str]
+    reasons: list[str]
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    colour: str
+
+
 @np.errstate(all="ignore")
-def lives(fitted: Fitted, life: float, confidence: float | None, ax: Any, groups: Any) -> Any:
+def lives(
+    fitted: Fitted, life: float, confidence: float | None, ax: Any, groups: Any, label: str | None
+) -> Any:
     if not 0 < life < 1:
         raise ValueError(f"life must lie between 0 and 1 (0.90 is B10); got {life!r}.")
     estimates, every = fitted.estimates, fitted.law.quantile(np.array(1 - life))
     shown = np.arange(len(every)) if groups is None else named(fitted, groups)
     shown = shown[np.argsort(every[shown], kind="stable")][: MOST_ROWS if groups is None else None]
-    estimate, rows = every[shown], np.arange(len(shown))
+    estimate = every[shown]
     found, note = bounds_if_any(
         fitted, "reliable_life", shown, np.full(len(shown), life), confidence
     )
@@ -36,29 +53,48 @@ def lives(fitted: Fitted, life: float, confidence: float | None, ax: Any, groups
     left = max(np.fmin.reduce(np.r_[lower, anchors]), anchors.min() / 30) / 1.3
     right = min(np.fmax.reduce(np.r_[upper, anchors]), anchors.max() * 10) * 1.3
 
-    ax, colour = canvas.axes(ax, height=1.7 + 0.23 * len(shown)), canvas.colour(0)
-    ax.hlines(rows, np.maximum(lower, left), np.minimum(upper, right), color=colour, linewidth=1.4)
-    ax.plot(estimate, rows, "o", color=colour, markersize=5)
-    for edge, beyond, marker in ((left, lower < left, "<"), (right, upper > right, ">")):
-        if beyond.any():  # an empty line that is not clipped stretches the layout to the origin
-            ax.plot(
-                np.full(beyond.sum(), edge), rows[beyond], marker, c=colour, clip_on=False, ms=5
-            )
-    for row in rows[np.isnan(estimate) & np.isnan(lower)]:
-        reason = Status(estimates.status[shown[row]]).name.replace("_", " ")
-        ax.text(left * 1.05, row, f"no estimate: {reason}", va="center", fontsize=8, color="0.35")
-
     which = " (the shortest lives)" * (groups is None)
     selection = Selection(fitted, shown, omission(len(shown), len(every), which, 0))
-    counts = (counted(failures, "failure") for failures in estimates.failures[shown])
-    pairs = zip(selection.labels, counts, strict=True)
-    ax.set(xscale="log", xlim=(left, right), ylim=(len(shown) - 0.4, -0.6))
-    canvas.name_rows(ax, [f"{label} ({count})" if label else count for label, count in pairs])
-    canvas.number_ticks(ax.xaxis)
+    sheet = Sheet.on(ax, label, selection.name, height=1.7 + 0.23 * len(shown))
+    counts = [counted(failures, "failure") for failures in estimates.failures[shown]]
+    reasons = [Status(code).name.replace("_", " ") for code in estimates.status[shown]]
+    colour = canvas.colour(sheet.colours(1)[0])
+    bars = _Bars(selection.labels, counts, reasons, estimate, lower, upper, colour)
+    sheet.kept.setdefault("bars", []).append(bars)
+    _draw(sheet, *sheet.span("lives", left, right))
+    sheet.legend([(sheet.ax.plot([], [], "o-", color=colour, markersize=5)[0], "")])
     name = f"B{100 * (1 - life):.4g} life"
     title = f"{name}: the age that {100 * life:g}% reach"
-    model = f"{fitted.model.dist.capitalize()} fits"
-    canvas.describe(
-        ax, title, selection.axis_name(name), selection.key_names, [model, note, selection.note]
-    )
-    return ax
+    notes = [f"{fitted.model.dist.capitalize()} fits", note, selection.note]
+    sheet.describe(title, selection.axis_name(name), selection.key_names, notes)
+    return sheet.ax
+
+
+def _draw(sheet: Sheet, left: float, right: float) -> None:
+    """Draw every fit's bars afresh, with those of the same group next to each other."""
+    ax, layers = sheet.ax, sheet.kept["bars"]
+    for artist in sheet.kept.get("drawn", []):
+        artist.remove()
+    drawn = sheet.kept["drawn"] = []
+    groups = np.array([group for bars in layers for group in bars.groups], dtype=object)
+    order = np.argsort(pd.factorize(groups)[0], kind="stable")
+    places = np.split(np.argsort(order), np.cumsum([len(bars.groups) for bars in layers])[:-1])
+    for (_, _, reasons, estimate, lower, upper, colour), rows in zip(layers, places, strict=True):
+        ends = np.maximum(lower, left), np.minimum(upper, right)
+        drawn.append(ax.hlines(rows, *ends, color=colour, linewidth=1.4))
+        drawn += ax.plot(estimate, rows, "o", color=colour, markersize=5)
+        for edge, beyond, marker in ((left, lower < left, "<"), (right, upper > right, ">")):
+            if beyond.any():  # an empty line that is not clipped stretches the layout to the origin
+                at = np.full(beyond.sum(), edge)
+                drawn += ax.plot(at, rows[beyond], marker, c=colour, clip_on=False, ms=5)
+        for k in np.flatnonzero(np.isnan(estimate) & np.isnan(lower)):
+            text = f"no estimate: {reasons[k]}"
+            drawn.append(ax.text(left * 1.05, rows[k], text, va="center", fontsize=8, color="0.35"))
+    names = [
+        f"{group} ({count})" if group else count
+        for bars in layers
+        for group, count in zip(bars.groups, bars.counts, strict=True)
+    ]
+    ax.set(xscale="log", xlim=(left, right), ylim=(len(names) - 0.4, -0.6))
+    canvas.name_rows(ax, [names[k] for k in order])
+    canvas.number_ticks(ax.xaxis)

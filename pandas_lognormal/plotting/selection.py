@@ -41,6 +41,10 @@ class Selection:
         return cls(fitted, shown, omission(len(shown), len(solved), which, int(unsolved.sum())))
 
     @property
+    def name(self) -> str:
+        return f"{self.fitted.model.dist} fit"
+
+    @property
     def labels(self) -> list[str]:
         grouped = self.fitted.grouped
         return [canvas.plain(key) if grouped else "" for key in self.fitted.index[self.shown]]

@@ -15,6 +15,7 @@ from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import Arrhenius, InversePower, Relationship, offset
 from pandas_lognormal.plotting import canvas, paper
 from pandas_lognormal.plotting.selection import Selection
+from pandas_lognormal.plotting.sheet import Sheet
 
 _PERCENTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
 
@@ -47,7 +48,9 @@ def level_traces(
 
 
 @np.errstate(all="ignore")
-def life_against_stress(selection: Selection, column: Any, life_axis: str | None, ax: Any) -> Any:
+def life_against_stress(
+    selection: Selection, column: Any, life_axis: str | None, ax: Any, label: str | None
+) -> Any:
     fitted, stress = selection.fitted, selection.fitted.model.stress
     columns = [relationship.column for relationship in stress]
     check_choice("column", columns[0] if column is None else column, columns)
@@ -60,7 +63,11 @@ def life_against_stress(selection: Selection, column: Any, life_axis: str | None
     along = np.array([name == column for name in columns])
     shown = stress[columns.index(column)]
     sideways = life_axis == "x" or (life_axis is None and isinstance(shown, InversePower))
-    ax, sample = canvas.axes(ax), fitted.rows("A life-stress plot").take(selection.shown)
+    sample = fitted.rows("A life-stress plot").take(selection.shown)
+    sheet = Sheet.on(ax, label, selection.name)
+    # A further fit goes on the scales that are there, on which it may be a curve.
+    ax, (scale, sideways) = sheet.ax, sheet.kept.setdefault("stress", (shown, sideways))
+    colours = sheet.colours(len(selection.shown))
     assert sample.stress is not None
 
     def plot(level: Floats, life: Floats, **style: Any) -> Any:
@@ -71,41 +78,44 @@ def life_against_stress(selection: Selection, column: Any, life_axis: str | None
     margin = 0.06 * np.ptp(reach)
     levels = shown._stress(np.linspace(reach.min() - margin, reach.max() + margin, 60))
     entries = []
-    for k, (group, label) in enumerate(zip(selection.shown, selection.labels, strict=True)):
-        colour, rows = canvas.colour(k), sample.take(np.array([k]))
+    for k, (group, name) in enumerate(zip(selection.shown, selection.labels, strict=True)):
+        colour, rows = canvas.colour(colours[k]), sample.take(np.array([k]))
         law = _at(fitted, group, _held(fitted, group, along, levels)).law
         lines = [law.quantile(np.array(share)) for share in _PERCENTILES]
         for life, style in zip(lines, _PERCENTILES.values(), strict=True):
             plot(levels, life, color=colour, linestyle=style, linewidth=1.3)
         fill = ax.fill_betweenx if sideways else ax.fill_between
         entries.append(
-            (fill(levels, lines[0], lines[-1], color=colour, alpha=0.12, linewidth=0), label)
+            (fill(levels, lines[0], lines[-1], color=colour, alpha=0.12, linewidth=0), name)
         )
         level, life, failed = _points(fitted, group, rows, along, shown)
-        plot(level[failed], life[failed], **canvas.dots(k) | {"marker": "o", "markersize": 4})
+        plot(
+            level[failed],
+            life[failed],
+            **canvas.dots(colours[k]) | {"marker": "o", "markersize": 4},
+        )
         run_out = {
             "marker": ">" if sideways else "^",
             "markerfacecolor": "white",
             "zorder": 3,
             "markersize": 6,
         }
-        plot(level[~failed], life[~failed], **canvas.dots(k) | run_out)
+        plot(level[~failed], life[~failed], **canvas.dots(colours[k]) | run_out)
 
     grey = {"color": "0.3", "linestyle": "none"}
-    entries = [entry for entry in entries if entry[1]]
-    entries += [
+    key = [
         (ax.plot([], [], color="0.3", linestyle=s)[0], f"{p:.0%} failed")
         for p, s in _PERCENTILES.items()
     ]
-    entries.append((ax.plot([], [], marker="o", markersize=4, **grey)[0], "failure"))
+    key.append((ax.plot([], [], marker="o", markersize=4, **grey)[0], "failure"))
     if not sample.failed.all():
-        entries.append((ax.plot([], [], **grey, **run_out)[0], "run-out"))
+        key.append((ax.plot([], [], **grey, **run_out)[0], "run-out"))
     if fitted.use is not None:
         for use in np.unique(shown._stress(fitted.use[along][0][selection.shown])):
             line = (ax.axhline if sideways else ax.axvline)(use, color="0.2", linewidth=0.8)
-        entries.append((line, "use"))
-    canvas.legend(ax, entries, selection.key_names)
-    _rule(ax, shown, levels, sideways)
+        key.append((line, "use"))
+    sheet.legend(entries, key, selection.key_names)
+    _rule(ax, scale, np.array(sheet.span("levels", levels.min(), levels.max())), sideways)
     unit = (
         f" ({'' if shown.unit == 'K' else '°'}{shown.unit})" if isinstance(shown, Arrhenius) else ""
     )
@@ -116,7 +126,7 @@ def life_against_stress(selection: Selection, column: Any, life_axis: str | None
         "inspected failures at the inspection that found them" * bool(sample.inspected().any()),
         selection.note,
     ]
-    canvas.describe(ax, "Life against stress", names[0], names[1], notes)
+    sheet.describe("Life against stress", names[0], names[1], notes)
     return ax
 
 

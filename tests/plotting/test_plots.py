@@ -127,3 +127,59 @@ def test_a_group_with_a_unit_seen_from_new_starts_at_one():
     frame = pd.DataFrame({"age": [1, 2, 3, 5], "entry": [0, 0, 1, 2]})
     steps = frame.lognorm.fit().plot.reliability().lines[-2]
     assert steps.get_xydata()[0].tolist() == [0, 1]
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def scaled_fans(factor, **options):
+    fans = pln.datasets.load("fans")
+    return fans.assign(hours=fans["hours"] * factor).lognorm.fit(
+        "hours", failed="failed", **options
+    )
+
+
+@pytest.mark.parametrize("factor", [0.01, 100])
+@pytest.mark.parametrize("kind", KINDS)
+def test_two_fits_on_one_plot_are_both_visible_and_told_apart(kind, factor):
+    fits = scaled_fans(1), scaled_fans(factor, dist="weibull")
+    alone = [getattr(fit.plot, kind)().get_xlim() for fit in fits]
+    ax = getattr(fits[0].plot, kind)(label="_old $a$")
+    assert getattr(fits[1].plot, kind)(ax=ax, label="new") is ax
+    assert ax.get_xlim() == approx((np.min(alone), np.max(alone)))
+    assert legend(ax)[:2] == ["_old $a$", "new"] and len(set(legend(ax))) == len(legend(ax))
+    old, new = ax.get_legend().legend_handles[:2]
+    assert old.get_color() != new.get_color()
+    assert len(ax.texts) == 1  # one line of small print, not two on top of each other
+
+
+def test_a_second_model_is_drawn_on_the_first_ones_paper_and_cleared_axes_start_afresh():
+    ax = scaled_fans(1).plot.probability()
+    scaled_fans(1, dist="weibull").plot.probability(ax=ax)
+    assert legend(ax) == ["lognormal fit 1", "Weibull fit 2"]
+    x, y = ax.transData.transform(ax.lines[0].get_xydata()).T
+    assert np.corrcoef(x, y)[0, 1] == approx(1, abs=1e-9)
+    ax.clear()
+    scaled_fans(100).plot.probability(ax=ax)
+    assert ax.get_legend() is None and ax.get_xlim()[0] > 1000
+
+
+def test_stress_fits_panels_and_distributions_share_axes_too():
+    motors, heat = pln.datasets.load("motor_insulation"), pln.Arrhenius("celsius", "C")
+    hotter = motors.assign(celsius=motors["celsius"] + 100, hours=motors["hours"] / 1000)
+    ax = None
+    for label, frame in {"A": motors, "B": hotter}.items():
+        ax = frame.lognorm.fit("hours", failed="failed", stress=heat).plot.stress(
+            ax=ax, label=label
+        )
+    assert legend(ax)[:2] == ["A", "B"] and ax.get_xlim()[0] < 150 < 320 < ax.get_xlim()[1]
+    assert ax.get_ylim()[0] < 0.408 < 8064 < ax.get_ylim()[1]
+
+    fit = plans.simulate(plans.stopped(6, 4), 2).lognorm.fit(by="g")
+    panels = fit.plot.probability(panels=True, label="A")
+    assert legend(fit.plot.probability(panels=True, ax=panels, label="B")[1]) == ["A", "B"]
+
+    ax = pln.Lognormal(0, 1).plot.cdf(label="short")
+    pln.Lognormal(3, 1).plot.cdf(ax=ax, label="long")
+    assert legend(ax) == ["short", "long"] and ax.lines[0].get_xdata()[-1] == ax.get_xlim()[1]
