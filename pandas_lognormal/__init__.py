@@ -6,7 +6,13 @@ from pandas_lognormal.accessors import series as _series  # noqa: F401
 from pandas_lognormal.decisions.systems import k_out_of_n, parallel, series
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.distributions.weibull import Exponential, Weibull
-from pandas_lognormal.exceptions import FitWarning, LifeDataError
+from pandas_lognormal.exceptions import (
+    FitWarning,
+    LifeDataError,
+    MisfitWarning,
+    StatusWarning,
+    UnknownGroupWarning,
+)
 from pandas_lognormal.lifedata.files.table import read_table
 from pandas_lognormal.lifedata.stress import Arrhenius, Eyring, InversePower, LogLinear
 from pandas_lognormal.results.availability import availability
@@ -25,6 +31,9 @@ __all__ = [
     "LifeDataError",
     "LogLinear",
     "Lognormal",
+    "MisfitWarning",
+    "StatusWarning",
+    "UnknownGroupWarning",
     "Weibull",
     "availability",
     "datasets",

@@ -16,7 +16,7 @@ import pandas as pd
 from pandas_lognormal.arrays import Mask
 
 _SHOWN = 5
-_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_COLLECTED: ContextVar[list[FitWarning] | None] = ContextVar("collected", default=None)
 
 
 class LifeDataError(ValueError):
@@ -46,24 +46,49 @@ class FitWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
+class StatusWarning(FitWarning):
+    """Survivors may have been taken as failures, or removed units as still in service.
+
+    >>> issubclass(pln.StatusWarning, pln.FitWarning)
+    True
+    """
+
+
+class UnknownGroupWarning(FitWarning):
+    """Some rows have a key that the fit never saw.
+
+    >>> issubclass(pln.UnknownGroupWarning, pln.FitWarning)
+    True
+    """
+
+
+class MisfitWarning(FitWarning):
+    """The data contradict the model.
+
+    >>> issubclass(pln.MisfitWarning, pln.FitWarning)
+    True
+    """
+
+
+def warn(message: str | FitWarning, category: type[FitWarning] = FitWarning) -> None:
     """Give a FitWarning that points at the caller's line, however deep it was raised."""
-    if (messages := _COLLECTED.get()) is not None:
-        messages.append(message)
+    warning = category(message) if isinstance(message, str) else message
+    if (kept := _COLLECTED.get()) is not None:
+        kept.append(warning)
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("pandas_lognormal."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, FitWarning, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
+def collected() -> Iterator[list[FitWarning]]:
     """Keep this thread's warnings in a list, to be given somewhere else."""
-    messages: list[str] = []
-    token = _COLLECTED.set(messages)
+    kept: list[FitWarning] = []
+    token = _COLLECTED.set(kept)
     try:
-        yield messages
+        yield kept
     finally:
         _COLLECTED.reset(token)
 

@@ -28,7 +28,7 @@ class RecordMethods:
         unit: str = "D",
         prefix: str = "",
     ) -> pd.DataFrame:
-        """Add `age` and `failed` from install and removal dates, or from meter readings.
+        """Add `age`, `failed` and `running` from install and removal dates, or from meter readings.
 
         Parameters
         ----------
@@ -96,10 +96,10 @@ class RecordMethods:
         --------
         >>> orders = pd.DataFrame({"pump": "A", "hours": [900, 400]})
         >>> orders.lognorm.lifetimes_from_log("hours", "pump", start=0, as_of=1000)
-          pump  hours    age  failed
-        1    A  400.0  400.0    True
-        0    A  900.0  500.0    True
-        0    A    NaN  100.0   False
+          pump  hours    age  failed  running
+        1    A  400.0  400.0    True    False
+        0    A  900.0  500.0    True    False
+        0    A    NaN  100.0   False     True
         """
         frame = self._frame
         clock = Clock.read(frame, unit, when=when, start=start, as_of=as_of)
@@ -143,7 +143,7 @@ class RecordMethods:
         Examples
         --------
         >>> chart = pd.DataFrame({"lot": ["2024-01"], "units": 100, "2024-02": 3, "2024-03": 5})
-        >>> chart.lognorm.lifetimes_from_returns("lot", "units").iloc[:, 2:]
+        >>> chart.lognorm.lifetimes_from_returns("lot", "units").iloc[:, 2:6]
            lower  upper  failed  count
         0    0.0    1.0    True    3.0
         0    1.0    2.0    True    5.0

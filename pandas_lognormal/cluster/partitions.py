@@ -49,7 +49,7 @@ class Piece(NamedTuple):
 
 class Outcome(NamedTuple):
     fitted: Fitted
-    warnings: list[str]
+    warnings: list[FitWarning]
 
 
 def distinct_words(partition: pd.DataFrame, label: Any) -> pd.Series:
@@ -112,12 +112,12 @@ def announced(outcome: Outcome) -> Fitted:
         get_worker()
     except (ImportError, ValueError):  # no cluster: this is the caller's own process
         for message in outcome.warnings:
-            warnings.warn(message, FitWarning, stacklevel=1)
+            warnings.warn(message, stacklevel=1)
     else:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # not in the worker's log as well
             for message in outcome.warnings:
-                warn(message, FitWarning)
+                warn(str(message), type(message))
     return outcome.fitted
 
 

@@ -55,7 +55,10 @@ def forecast(
     layout, screen = fitted.layout, Screen(frame.index, fitted.layout.errors)
     groups, modes = layout.whole
     codes, index = groups.extended(frame)
-    running, ages, counts = columns.read(frame, layout, screen)
+    units = columns.read(frame, layout, screen)
+    running, ages, counts, _ = units
+    units.warn_of_empty_groups(codes, index, bool(groups.keys))
+    groups.warn_of_unknown(codes[running], index)
     screen.missing(running & (codes < 0), "the key")
     if fitted.needs_condition:
         read_stresses(frame, fitted.model.stress, screen)
@@ -99,11 +102,12 @@ def forecast(
             "groups_left_out": missed.sum(),
             "units_left_out": whole(at_risk[missed].sum(keepdims=True) + unusable)[0],
         }
-        units = whole(at_risk[solved].sum(keepdims=True))[0]
-        if not solved.any() or (missed.any() and not units):  # nothing is known, which is not 0
+        included = whole(at_risk[solved].sum(keepdims=True))[0]
+        if not solved.any() or (missed.any() and not included):  # nothing is known, which is not 0
             values = {name: np.full(len(horizons), np.nan) for name in values}
         return pd.DataFrame(
-            {"at_risk": units, **values, **left_out}, index=["total"] if points is None else points
+            {"at_risk": included, **values, **left_out},
+            index=["total"] if points is None else points,
         )
     if points is not None:
         index = nested(index, points) if groups.keys else points

@@ -8,9 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from pandas_lognormal.arrays import Ints
-from pandas_lognormal.exceptions import LifeDataError, counted, listed
+from pandas_lognormal.exceptions import (
+    LifeDataError,
+    UnknownGroupWarning,
+    counted,
+    listed,
+    suggestion,
+    warn,
+)
 from pandas_lognormal.lifedata.columns import LOST, Table, find, has_label, is_label
 from pandas_lognormal.lifedata.periods import Periods
 
@@ -55,8 +63,22 @@ class Groups:
 
     def locate(self, table: Table) -> Ints:
         """The position of each row's group; -1 where the key is missing or unknown."""
-        codes, _ = self.extended(table)
+        codes, index = self.extended(table)
+        self.warn_of_unknown(codes, index)
         return np.where(codes < len(self), codes, -1)
+
+    def warn_of_unknown(self, codes: Ints, index: pd.Index) -> None:
+        """`codes` and `index` are from `extended`."""
+        if len(index) == len(self) or not (rows := codes[codes >= len(self)]).size:
+            return
+        unknown = index[np.unique(rows)]
+        hints = (suggestion(key, self.index) for key in unknown[:3])
+        warn(
+            f"The fit never saw {counted(len(unknown), 'key')} ({listed(unknown)}), so there is "
+            f"no answer for {counted(rows.size, 'row')}: the status is unknown_group."
+            f"{''.join(dict.fromkeys(hints))} Correct the keys, or fit those groups too.",
+            UnknownGroupWarning,
+        )
 
     def extended(self, table: Table) -> tuple[Ints, pd.Index]:
         """Each row's position, -1 for a missing key, in the groups followed by any unknown ones."""
@@ -117,12 +139,27 @@ def group_rows(table: Table, by: Any) -> tuple[Ints, Groups]:
 
 def key_specs(table: Table, by: Any) -> list[Any]:
     """`by` as a list with one item for each key."""
+    if isinstance(by, DataFrameGroupBy | SeriesGroupBy):
+        return _keys_of(by)
     if not isinstance(by, list):
         return [by]
     if not by:
         raise ValueError("by= is an empty list. Name at least one key, or leave by= out.")
     is_values = len(by) == len(table) and all(is_label(v) and not has_label(table, v) for v in by)
     return [by] if is_values else by
+
+
+def _keys_of(grouped: DataFrameGroupBy | SeriesGroupBy) -> list[Any]:
+    given = grouped.level if grouped.keys is None else grouped.keys
+    keys = given if isinstance(given, list) else [given]
+    if not grouped.dropna or any(callable(key) or isinstance(key, dict) for key in keys):
+        raise TypeError(
+            "by= cannot take a groupby that keeps missing keys, or that maps the index. "
+            "Assign each row's group as a column, and give its label."
+        )
+    if grouped.keys is None:
+        return [pd.Grouper(level=level) for level in keys]
+    return key_specs(grouped.obj, given)
 
 
 def _read_key(table: Table, spec: Any) -> tuple[Key, _Coded]:

@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Mask
-from pandas_lognormal.exceptions import LifeDataError, refuse_rows
+from pandas_lognormal.arrays import Floats, Ints, Mask
+from pandas_lognormal.exceptions import (
+    LifeDataError,
+    StatusWarning,
+    counted,
+    listed,
+    located,
+    refuse_rows,
+    warn,
+)
 from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import (
     LOST,
@@ -21,7 +30,8 @@ from pandas_lognormal.lifedata.columns import (
     is_label,
 )
 from pandas_lognormal.lifedata.lives import Layout
-from pandas_lognormal.lifedata.numbers import to_numbers, to_times
+from pandas_lognormal.lifedata.numbers import content, to_numbers, to_times
+from pandas_lognormal.lifedata.roles import prefix_of
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.status import read_status
 
@@ -30,6 +40,27 @@ class InService(NamedTuple):
     running: Mask
     ages: Floats
     counts: Floats
+    #: The units that have not failed, but are no longer in service.
+    removed: Mask
+
+    def warn_of_empty_groups(self, codes: Ints, index: pd.Index, grouped: bool) -> None:
+        """Many tables end their survivors at a last-seen date, which looks like a removal."""
+        if not self.removed.any():
+            return
+        running, removed = (
+            np.bincount(codes[rows & (codes >= 0)], minlength=len(index))
+            for rows in (self.running, self.removed)
+        )
+        if (empty := (removed > 0) & (running == 0)).any():
+            where = (
+                f" of {counted(empty.sum(), 'group')} ({listed(index[empty])})" if grouped else ""
+            )
+            warn(
+                f"No unfailed unit{where} is marked as running, so none is at risk. If their "
+                "records only end at a last-seen date, pass running=True to count every unit "
+                "that has not failed.",
+                StatusWarning,
+            )
 
 
 @dataclass(frozen=True)
@@ -40,18 +71,23 @@ class ServiceColumns:
     failed: ColumnLike = None
     censored: ColumnLike = None
     count: ColumnLike = None
+    running: ColumnLike = None
 
     def read(self, frame: pd.DataFrame, layout: Layout, screen: Screen) -> InService:
         if self.failed is not None and self.censored is not None:
             raise ValueError("Give failed= or censored=, not both: each is the other's opposite.")
         times = find_times(frame, self.time, layout)
-        if status := self._status(frame, layout, needed="time" in times):
+        age_column = times.get("time") or times["lower"]
+        marker = self._running(frame, age_column)
+        failed = np.zeros(len(frame), dtype=bool)
+        if status := self._status(frame, layout, times, optional=marker is not None):
             failed, missing = read_status(status)
             screen.missing(missing, status.title)
-        else:
+        elif "upper" in times:
             failed = to_times(times["upper"], layout.unit) < np.inf
+        running = ~failed if marker is None else _still_running(marker, failed, screen)
         ages = read_ages(times, layout.unit, layout.errors)
-        screen.missing(~failed & np.isnan(ages), (times.get("time") or times["lower"]).title)
+        screen.missing(running & np.isnan(ages), age_column.title)
 
         counts = np.ones(len(frame))
         if count := self._count(frame, layout):
@@ -60,20 +96,33 @@ class ServiceColumns:
             refuse_rows(
                 wrong, frame.index, count.title, "negative or infinite count{s}", "Correct them."
             )
-            screen.missing(~failed & np.isnan(counts), count.title)
-        return InService(~failed & (counts != 0), ages, counts)
+            screen.missing(running & np.isnan(counts), count.title)
+        some = counts != 0
+        return InService(running & some, ages, counts, ~running & ~failed & some)
 
-    def _status(self, frame: pd.DataFrame, layout: Layout, needed: bool) -> Column | None:
+    def _running(self, frame: pd.DataFrame, ages: Column) -> Column | None:
+        if self.running is not None:
+            return find_or_repeat(frame, self.running, "running")
+        if any(_is_constant(frame, status) for status in (self.failed, self.censored)):
+            return None
+        label = prefix_of(ages.name) + "running"
+        label = label if has_label(frame, label) else "running"
+        column = find(frame, label, "running") if has_label(frame, label) else None
+        return column if column and content(column.values) == "boolean" else None
+
+    def _status(
+        self, frame: pd.DataFrame, layout: Layout, times: dict[str, Column], optional: bool
+    ) -> Column | None:
         for role in ("failed", "censored"):
             if (spec := getattr(self, role)) is not None:
                 return find_or_repeat(frame, spec, role)
         advice = "Name it with failed=, or pass failed=False if every row is in service."
         for role in ("failed", "censored"):
-            if role in layout.sources:
+            if role in layout.sources and not (optional and _is_lost(frame, layout.sources[role])):
                 return _found_again(frame, layout, role, advice)
-        if needed:
+        if "time" in times and "marks" not in times and not optional:
             raise LifeDataError(f"The fit had no column to say which units have failed. {advice}")
-        return None
+        return times.get("marks")
 
     def _count(self, frame: pd.DataFrame, layout: Layout) -> Column | None:
         advice = "Name it with count=, or pass count=1 if each row is one unit."
@@ -90,9 +139,32 @@ class ServiceColumns:
 
 def _found_again(frame: pd.DataFrame, layout: Layout, role: str, advice: str) -> Column:
     source = layout.sources[role]
-    if source is LOST or (is_label(source) and not has_label(frame, source)):
+    if _is_lost(frame, source):
         named = "" if source is LOST else f" {source!r}"
         raise LifeDataError(
             f"The fit's {role}= column{named} cannot be found in this frame. {advice}"
         )
     return find(frame, source, role)
+
+
+def _is_lost(frame: pd.DataFrame, source: ColumnLike) -> bool:
+    return source is LOST or (is_label(source) and not has_label(frame, source))
+
+
+def _is_constant(frame: pd.DataFrame, spec: ColumnLike) -> bool:
+    return isinstance(spec, Integral | np.bool_) and not has_label(frame, spec)
+
+
+def _still_running(marker: Column, failed: Mask, screen: Screen) -> Mask:
+    stopped, missing = read_status(marker)
+    screen.missing(missing & ~failed, marker.title)
+    marked = ~stopped & ~missing
+    # A bare running=True is no claim about the rows that failed.
+    if (both := marked & failed).any() and not (marker.source is LOST and marked.all()):
+        warn(
+            f"{marker.title} is true in {counted(both.sum(), 'failed row')} "
+            f"({located(marker.values.index, both)}). A unit that has failed is not counted as "
+            "at risk. Check the column, or name another with running=.",
+            StatusWarning,
+        )
+    return (marked | missing) & ~failed

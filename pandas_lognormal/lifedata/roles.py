@@ -92,10 +92,7 @@ class Roles:
         given = [spec for role, spec in vars(self).items() if role not in ("by", "unit", "errors")]
         used = [spec.name if isinstance(spec, pd.Series) else spec for spec in given]
         used = [spec for spec in used if is_label(spec)]
-        # Columns made with prefix= belong together: 'x_age' has its status in 'x_failed'.
-        time = self.lower if self.time is None else self.time
-        made = re.fullmatch("(.+)(?:age|lower)", time) if isinstance(time, str) else None
-        prefix = made[1] if made else ""
+        prefix = prefix_of(self.lower if self.time is None else self.time)
         for label in frame.columns.tolist():
             role = label.removeprefix(prefix).strip().casefold() if isinstance(label, str) else None
             if role in _IF_IGNORED and not self._gives(role) and label not in used:
@@ -105,3 +102,9 @@ class Roles:
                     f"{consequence}. Pass {role}={label!r} to use it, or {if_meant} if that "
                     "is meant."
                 )
+
+
+def prefix_of(time: ColumnLike) -> str:
+    """Columns made with prefix= belong together: 'x_age' has its status in 'x_failed'."""
+    made = re.fullmatch("(.+)(?:age|lower)", time) if isinstance(time, str) else None
+    return made[1] if made else ""

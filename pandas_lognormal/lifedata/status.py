@@ -40,8 +40,8 @@ class Outcomes(NamedTuple):
 
 
 def read_status(column: Column) -> Outcomes:
-    """Which rows failed. A column whose role is "censored" answers the opposite question."""
-    values, inverted = column.values, column.role == "censored"
+    """Which rows failed. A "censored" or "running" column answers the opposite question."""
+    values, inverted = column.values, column.role in ("censored", "running")
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
         array = values.to_numpy()
         yes, no, missing = array == 1, array == 0, array != array

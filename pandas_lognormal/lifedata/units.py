@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.arrays import Floats
-from pandas_lognormal.exceptions import LifeDataError
+from pandas_lognormal.exceptions import LifeDataError, warn
 
 _DAY = 86_400 * 10**9
 
@@ -27,6 +27,7 @@ _UNITS = {
 _NAMES = {word: name for name, (_, short) in _UNITS.items() for word in [name, name[:-1], *short]}
 
 DEFAULT_UNIT = "D"
+_ATTRIBUTE = "pandas_lognormal_units"
 
 
 def unit_name(unit: str) -> str:
@@ -59,3 +60,35 @@ def in_unit(durations: pd.Series, unit: str | None, title: str) -> Floats:
     numbers = array.view(np.int64) / (unit_length(unit) / tick)
     numbers[np.isnat(array)] = np.nan
     return numbers
+
+
+def record_unit(frame: pd.DataFrame, ages: dict[str, Floats], unit: str | None) -> None:
+    """Note in the frame's `attrs` what these columns count, and the range that they cover."""
+    if unit is None:
+        return
+    notes = {
+        label: [unit, float(values[values > 0].min()), float(np.nanmax(values))]
+        for label, values in ages.items()
+        if (values > 0).any()
+    }
+    frame.attrs = {**frame.attrs, _ATTRIBUTE: {**frame.attrs.get(_ATTRIBUTE, {}), **notes}}
+
+
+def recorded_unit(ages: pd.Series) -> str | None:
+    """The unit that `record_unit` noted. Ages outside its range have been converted since."""
+    note = ages.attrs.get(_ATTRIBUTE, {}).get(ages.name)
+    if note is None or ages.dtype.kind != "f":
+        return None
+    unit, least, greatest = note
+    values = ages.to_numpy(dtype=float, na_value=np.nan)
+    return None if ((values > greatest) | ((values < least) & (values > 0))).any() else unit
+
+
+def warn_of_another_unit(ages: pd.Series, unit: str | None) -> None:
+    made = recorded_unit(ages)
+    if unit is not None and made is not None and unit_name(made) != unit_name(unit):
+        warn(
+            f"{ages.name!r} was made in {unit_name(made)}, but is taken here as "
+            f"{unit_name(unit)}: plain numbers are never converted. Give the same unit= "
+            "when making the ages and when fitting."
+        )

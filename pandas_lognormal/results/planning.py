@@ -31,6 +31,7 @@ class FitPlanning:
         failed: ColumnLike = None,
         censored: ColumnLike = None,
         count: ColumnLike = None,
+        running: ColumnLike = None,
         rng: Any = 0,
     ) -> pd.DataFrame:
         """Failures to come among the surviving units: `at_risk`, `expected`, `lower`, `upper`.
@@ -38,7 +39,7 @@ class FitPlanning:
         Parameters
         ----------
         df : DataFrame
-            The units. Those that have failed are not at risk.
+            The units. Those that have failed or were removed are not at risk.
         horizon : number, Timedelta, list or column
             The further time in service. A list gives the cumulative curve, and a column gives
             each unit its own.
@@ -50,6 +51,9 @@ class FitPlanning:
             One row for the whole fleet, with its own interval, and what it leaves out.
         time, failed, censored, count : column
             By default, those that the fit used. `failed=False` says that all are in service.
+        running : column, optional
+            Which units are still in service. By default the boolean column `running`, as
+            `lifetimes` makes it; without one, or with True, every unit that has not failed.
         rng : seed or Generator
 
         Examples
@@ -60,7 +64,7 @@ class FitPlanning:
         """
         tail = None if confidence is None else Level.of(confidence).tail
         shares = {} if tail is None else {"lower": tail, "upper": 1 - tail}
-        columns = ServiceColumns(time, failed, censored, count)
+        columns = ServiceColumns(time, failed, censored, count, running)
         return forecast(
             self._fitted, df, columns, Question(horizon, shares, bool(renewal), total, rng)
         )
@@ -76,6 +80,7 @@ class FitPlanning:
         failed: ColumnLike = None,
         censored: ColumnLike = None,
         count: ColumnLike = None,
+        running: ColumnLike = None,
         rng: Any = 0,
     ) -> pd.DataFrame:
         """The `stock` that covers the demand with this probability, renewals included.
@@ -88,7 +93,7 @@ class FitPlanning:
         """
         if not pd.api.types.is_number(service_level) or not 0 < service_level < 1:
             raise ValueError(f"service_level must lie between 0 and 1; got {service_level!r}.")
-        columns = ServiceColumns(time, failed, censored, count)
+        columns = ServiceColumns(time, failed, censored, count, running)
         question = Question(horizon, {"stock": service_level}, True, total, rng)
         return forecast(self._fitted, df, columns, question)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError, listed, refuse_rows
 from pandas_lognormal.lifedata.columns import LOST, Column, find, find_or_repeat, has_label
 from pandas_lognormal.lifedata.dates import day_order, look_like_dates, parse_dates
@@ -25,6 +25,8 @@ class Clock:
     sources: dict[str, Any]
     unit: str
     dated: bool
+    #: Whether `as_of` is a date with no time of day.
+    as_of_is_a_day: bool = False
 
     @classmethod
     def read(cls, frame: pd.DataFrame, unit: str, **specs: Any) -> Clock:
@@ -46,7 +48,20 @@ class Clock:
         spread = {role: np.broadcast_to(values, len(frame)) for role, values in readings.items()}
         titles = {role: column.title for role, column in columns.items()}
         sources = {role: column.source for role, column in columns.items()}
-        return cls(spread, titles, sources, unit, bool(dates))
+        ends = [as_datetimes(column).dropna() for column in dates if column.role == "as_of"]
+        is_a_day = any((end == end.dt.normalize()).all() for end in ends)
+        return cls(spread, titles, sources, unit, bool(dates), is_a_day)
+
+    @property
+    def age_unit(self) -> str | None:
+        """Meter readings keep their own, which is unknown."""
+        return self.unit if self.dated else None
+
+    def later_that_day(self, moments: Any, as_of: Any) -> Mask:
+        """The moments that a user may have meant `as_of` to include."""
+        if not self.as_of_is_a_day:
+            return np.zeros(len(moments), dtype=bool)
+        return (moments > as_of) & (moments - as_of < np.timedelta64(1, "D"))
 
     def elapsed(self, start: Any, end: Any) -> Floats:
         if not self.dated:

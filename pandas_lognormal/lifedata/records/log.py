@@ -30,7 +30,7 @@ def lifetimes_from_log(
     described = frame.take(rows)
     if has_label(frame, label := clock.sources["when"]) and label in frame.columns:
         described[label] = described[label].mask(is_open)
-    lives = with_lives(described, columns, prefix, status_label)
+    lives = with_lives(described, columns, prefix, status_label, clock.age_unit)
     log.notes.report()
     return lives
 
@@ -107,15 +107,23 @@ class _Log:
             ),
         ]:
             self.notes.add(self.rows[rows], noun, fate)
+        self.notes.add_failures_on_the_last_day(
+            self.rows[self.failed & self.clock.later_that_day(self.when, as_of)]
+        )
 
         # An order gives up to two lives: the one that it ends, and then the one still open.
         cut = later & (age >= 0)
         exists = np.column_stack([closed | cut, last & (since >= 0)])
         event, is_after = np.divmod(np.flatnonzero(exists), 2)
         is_open = (is_after == 1) | cut[event]
+        # An unfailed order that closes the records is a last reading, which renews nothing.
+        at_the_end = ((since == 0) & (last | np.roll(later, -1))) | (last & pd.isna(as_of))
+        closes = closed & at_the_end & ~self.failed & ~self.unknown
+        is_read = np.isin(self.asset, self.asset[closes])
         columns = {
             "age": np.where(is_after, since[event], age[event]),
             "failed": status_column(self.failed[event] & ~is_open, self.unknown[event] & ~is_open),
+            "running": np.where(is_open, ~is_read[event], closes[event]),
         }
         return self.rows[event], is_open, columns
 

@@ -107,8 +107,11 @@ def lifetimes_from_returns(frame: pd.DataFrame, chart: Chart, prefix: str) -> pd
         "upper": np.r_[upper[failed], np.full(len(lots), np.inf)][order],
         "failed": order < failed.sum(),
         "count": np.r_[cells.count[failed], left[lots]][order],
+        "running": order >= failed.sum(),
     }
-    lives = with_lives(frame.drop(columns=cells.consumed).take(rows[order]), columns, prefix)
+    lives = with_lives(
+        frame.drop(columns=cells.consumed).take(rows[order]), columns, prefix, unit="months"
+    )
     notes.report()
     return lives
 

@@ -28,10 +28,12 @@ def lifetimes(frame: pd.DataFrame, clock: Clock, failed: ColumnLike, prefix: str
     columns = {
         "age": clock.elapsed(start, stop),
         "failed": status_column(ended & outcomes.failed, ended & outcomes.missing),
+        "running": ~ended | ((end == as_of) & ~outcomes.failed & ~outcomes.missing),
     }
 
     notes, unseen = Notes(frame.index), start > as_of
     notes.add(unseen, "unit{s} not yet in service at as_of", "left out")
+    notes.add_failures_on_the_last_day(outcomes.failed & ~unseen & clock.later_that_day(end, as_of))
     if failed is not None and not isinstance(failed, bool):
         notes.add(
             outcomes.failed & pd.isna(end), "failure{s} with no end", "taken as still running"
@@ -43,6 +45,6 @@ def lifetimes(frame: pd.DataFrame, clock: Clock, failed: ColumnLike, prefix: str
         columns["entry"] = np.maximum(clock.elapsed(start, observed_from), 0)
         notes.add(stop < observed_from, "unit{s} removed before observed_from", "left out")
         unseen |= stop < observed_from
-    lives = with_lives(frame, columns, prefix, status_label)
+    lives = with_lives(frame, columns, prefix, status_label, clock.age_unit)
     notes.report()
     return lives.take(np.flatnonzero(~unseen)) if unseen.any() else lives
