@@ -9,12 +9,21 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.exceptions import LifeDataError, check_choice, refuse_rows
+from pandas_lognormal.exceptions import (
+    LifeDataError,
+    MisfitWarning,
+    check_choice,
+    counted,
+    listed,
+    refuse_rows,
+    warn,
+)
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find, find_or_repeat, is_label
 from pandas_lognormal.lifedata.groups import group_rows
-from pandas_lognormal.lifedata.numbers import to_numbers
+from pandas_lognormal.lifedata.numbers import content, to_numbers
 from pandas_lognormal.lifedata.records.output import Notes, with_lives
+from pandas_lognormal.lifedata.records.paths import Paths
 from pandas_lognormal.segments import Moments, Segments
 
 #: Whether each path is straight against log time, and in the log of the value.
@@ -74,9 +83,12 @@ def lifetimes_from_degradation(frame: pd.DataFrame, wear: Wear, prefix: str) -> 
         direction = _direction(goal, side, np.where(too_few, np.nan, from_new))
     else:
         direction = np.full(len(goal), _DIRECTIONS[wear.direction])
-    crossing = line.x + (goal - line.y) / slope
-    crossing = np.exp(crossing) if log_time else crossing
-    failed = (slope * direction > 0) & (crossing < np.inf)
+    paths = Paths(segments, x[rows], (y[rows] - goals[rows]) * segments.spread(direction))
+    reached = paths.crossing()
+    crossing = np.exp(reached) if log_time else reached
+    # The logarithm's rounding must not carry a life past the last reading.
+    crossing = np.where(reached == segments.max(x[rows]), last, crossing)
+    failed = ~too_few & (crossing < np.inf)
 
     beyond = ~too_few & np.where(failed, crossing <= 0, side * direction <= 0)
     notes.add(home[too_few], "asset{s} measured at under two times", "no age")
@@ -87,13 +99,24 @@ def lifetimes_from_degradation(frame: pd.DataFrame, wear: Wear, prefix: str) -> 
         "failed": failed & ~unknown,
         "extrapolation": np.where(failed & ~unknown, crossing / last, np.nan),
         "points": segments.sizes,
+        "running": ~failed & ~(side * direction <= 0),
     }
+    unit = wear.unit if content(time.values) == "duration" else None
     measured = [column.source for column in (time, value) if is_label(column.source)]
     described = frame.loc[
         :, [n not in measured and _is_steady(c, codes, home) for n, c in frame.items()]
     ]
-    lives = with_lives(described.take(home), columns, prefix)
+    lives = with_lives(described.take(home), columns, prefix, unit=unit)
     notes.report()
+    bent = paths.bent(reached, np.ones(len(goal)) if log_time else 1 / crossing)
+    if bent.any():
+        warn(
+            f"The readings of {value.title} bend away from path={wear.path!r} in the same way for "
+            f"{counted(bent.sum(), 'asset')} of {len(bent):,} ({listed(assets.index[bent])}), so "
+            "lives beyond the readings are biased. Try another path=, or transform the readings "
+            "and the limit until the paths are straight.",
+            MisfitWarning,
+        )
     return lives
 
 

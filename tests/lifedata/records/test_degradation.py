@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,14 +25,70 @@ def test_an_exact_path_crosses_where_algebra_says(path, curve):
     result = lives(frame, limit=curve(20), path=path)
     assert result["age"].tolist() == approx([20, 10])
     assert result["extrapolation"].tolist() == approx([4, 2])
-    assert list(result) == ["site", "age", "failed", "extrapolation", "points"]
+    assert list(result) == ["site", "age", "failed", "extrapolation", "points", "running"]
 
 
-def test_cracks_match_a_line_fitted_to_each():
+def test_a_crack_fails_between_the_readings_that_bracket_the_limit():
     cracks = pln.datasets.load("crack_growth").set_axis(["unit", "t", "v"], axis=1)
-    lines = [np.polyfit(d["t"], np.log(d["v"]), 1) for _, d in cracks.groupby("unit")]
-    result = lives(cracks.sample(frac=1, random_state=0), limit=1.6, path="exponential")
-    assert result["age"].tolist() == approx([(np.log(1.6) - start) / rate for rate, start in lines])
+    within = cracks.query("v < 1.6").groupby("unit")["t"].max()
+    past = cracks.query("v >= 1.6").groupby("unit")["t"].min().reindex(within.index)
+    for path in ("linear", "exponential", "power"):
+        with pytest.warns(pln.MisfitWarning, match="bend away from path"):
+            usable = cracks.query("t > 0") if path == "power" else cracks
+            ages = lives(usable.sample(frac=1, random_state=0), limit=1.6, path=path)["age"]
+        assert ((within < ages) & ~(ages > past)).all()
+        assert (ages <= 0.12).sum() == past.count() == 12  # Meeker and Escobar, Example 13.1
+
+
+def test_a_line_within_the_readings_is_the_least_squares_line():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"unit": np.repeat(range(20), 5), "t": np.tile(range(5), 20)})
+    frame["v"] = frame["t"] + rng.normal(0, 0.1, 100)
+    lines = [np.polyfit(d["t"], d["v"], 1) for _, d in frame.groupby("unit")]
+    for limit in (2.5, 9):
+        expected = [(limit - start) / rate for rate, start in lines]
+        assert lives(frame, limit=limit)["age"].tolist() == approx(expected)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("readings", "age"), [
+    ([0, 0, 0, 20], 7 / 3),  # the line's crossing is within the bracket, and stands
+    ([0, 0, 0, 10], 3),  # exactly at the limit
+    ([0, 0, 0, 0, 0, 20], 4.5),  # the line would cross later
+    ([0, 9, 9, 9], 3 + 1 / 2.7),  # the line is past the limit, but no reading is
+    ([9, 8, 1, 0, 0, 0, 0, 0, 12], 7 + 10 / 12),  # the line heads away
+])  # fmt: skip
+def test_the_readings_overrule_a_line_that_contradicts_them(readings, age, sign):
+    frame = pd.DataFrame({"unit": 1, "t": range(len(readings)), "v": sign * np.array(readings)})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pln.MisfitWarning)
+        result = lives(frame, limit=sign * 10, direction="rising" if sign > 0 else "falling")
+    assert result["age"].item() == approx(age) and result["failed"].item()
+
+
+def simulated(rng, assets, times, shape=lambda t: t, noise=0.03, wander=0.0):
+    t = np.linspace(0, 1, times)
+    v = rng.lognormal(0, 0.3, (assets, 1)) * shape(t) + rng.normal(0, noise, (assets, times))
+    v += rng.normal(0, wander, (assets, times)).cumsum(axis=1)
+    unit = np.repeat(range(assets), times)
+    return pd.DataFrame({"unit": unit, "t": np.tile(t, assets), "v": v.ravel()})
+
+
+@pytest.mark.parametrize(
+    "design", [(1, 30), (3, 4), (10, 3), (500, 8), (20, 12, lambda t: t, 0, 0.05)]
+)
+def test_straight_paths_give_no_warning(design):
+    for seed in range(5):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pln.MisfitWarning)
+            assert lives(simulated(np.random.default_rng(seed), *design), limit=1.5)["failed"].all()
+
+
+@pytest.mark.parametrize("shape", [np.square, np.sqrt, lambda t: t + 8 * (t - 0.5) ** 3 + 1])
+@pytest.mark.parametrize("design", [(2, 20), (30, 5)])
+def test_a_bend_or_an_s_shape_is_reported(design, shape):
+    with pytest.warns(pln.MisfitWarning, match="'v' bend away"):
+        lives(simulated(np.random.default_rng(1), *design, shape), limit=6)
 
 
 def test_paths_that_never_cross_are_suspended_and_unusable_ones_reported():
@@ -40,6 +98,7 @@ def test_paths_that_never_cross_are_suspended_and_unusable_ones_reported():
         result = lives(frame, limit=10)
     assert result["age"].tolist() == approx([10, 10, np.nan, np.nan, 50], nan_ok=True)
     assert result["failed"].tolist() == [False] * 4 + [True]
+    assert result["running"].tolist() == [True] * 3 + [False] * 2
 
 
 def test_a_logarithmic_path_refuses_values_that_have_no_logarithm():
