@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from collections.abc import Sequence
 from pandas_lognormal.command import arguments, tasks
 from pandas_lognormal.command.output import printable
 from pandas_lognormal.command.progress import Progress
+from pandas_lognormal.command.wording import in_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,25 +30,12 @@ def main(argv: Sequence[str] | None = None) -> int:
                 1,
                 [f"{error.filename}: {error.strerror}" if error.filename else str(error)],
             )
-        except (ValueError, TypeError, ImportError, MemoryError) as error:
+        except (ValueError, TypeError, OverflowError, ImportError, MemoryError) as error:
             status, failure = 1, [str(error) or "out of memory"]
-    for kind, messages in (("warning", [str(w.message) for w in caught]), ("error", failure)):
+    # A forecast and its stock read the same rows, and so may give the same warning.
+    cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
+    for kind, messages in (("warning", cautions), ("error", failure)):
         for message in messages:
-            print(f"{kind}: {printable(_with_flags(message, set(vars(args))))}", file=sys.stderr)
+            worded = in_flags(message, args.command, arguments.flags())
+            print(f"{kind}: {printable(worded)}", file=sys.stderr)
     return status
-
-
-def _with_flags(message: str, options: set[str]) -> str:
-    """Turn the library's `errors="drop"` into the command's `--errors drop`."""
-    message = message.replace("dayfirst=True", "--dayfirst").replace(
-        "dayfirst=False", "--monthfirst"
-    )
-
-    message = re.sub(r"fit\.at\(\{.*?\}\)", "--use COLUMN=VALUE", message)
-
-    def flag(match: re.Match[str]) -> str:
-        if match[1] not in options:
-            return match[0]
-        return f"--{match[1].replace('_', '-')} {match[2] or match[3] or ''}".strip()
-
-    return re.sub(r"""\b([a-z_]+)=(?!df\[)(?:"([^"]*)"|('[^']*'|\w+))?""", flag, message)

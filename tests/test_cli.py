@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import sys
@@ -5,6 +6,8 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import pandas_lognormal as pln
@@ -14,6 +17,7 @@ from pandas_lognormal.command import progress
 from reference import TABLES
 
 FANS = ["--time", "hours", "--failed", "failed"]
+FAULTS = Path(__file__).parent / "data" / "faults"
 
 
 @pytest.fixture(autouse=True)
@@ -182,3 +186,166 @@ def test_confidence_reaches_the_plot_and_can_be_left_out_of_a_forecast(capsys):
     assert "upper" not in run_json(capsys, *ask, "--method", "rrx", "--confidence", "none")[0]
     (row,) = run_json(capsys, *ask, "--service-level", "0.9")
     assert row["expected"] < row["with_renewals"] < row["stock"]
+
+
+def fault(name):
+    return str(FAULTS / name)
+
+
+def cells(path):
+    return list(csv.reader(io.StringIO(Path(path).read_text(encoding="utf-8"))))
+
+
+PUMPS = """id,on,off,why,state
+1,2020-01-01,2020-03-01,Seized,gone
+2,2020-01-01,2020-06-01,worn out,gone
+3,2020-01-01,2020-04-01,upgrade,gone
+4,2020-01-01,2020-05-01,sold,gone
+5,2020-01-01,,,In use
+6,2020-02-01,,,spare
+"""
+WHY = ["--failed", "why", "--failed-values", "seized", "worn out"]
+DATES = ["--start", "on", "--end", "off", "--as-of", "2021-01-01", *WHY]
+
+
+@pytest.mark.parametrize("extra", ["state", "running", "age"])
+def test_removed_units_are_not_at_risk(extra, capsys):
+    Path("p.csv").write_text(PUMPS.replace("state", extra))
+    ask = ["forecast", "p.csv", "--horizon", "30", *DATES, *["--prefix", "x_"] * (extra == "age")]
+    assert run_json(capsys, *ask)[0]["at_risk"] == 2
+    named = ["--running", extra, "--running-values", "in use"]
+    assert run_json(capsys, *ask, *named)[0]["at_risk"] == 1
+    assert run_json(capsys, *ask, "--running", "true")[0]["at_risk"] == 4
+
+
+def test_running_holds_for_logs_saved_fits_and_scored_files(capsys):
+    Path("p.csv").write_text(PUMPS)
+    assert main(["fit", "p.csv", *DATES, "--save", "f.parquet", "--out", "s.txt"]) == 0
+    assert main(["augment", "p.csv", *DATES, "--out", "scored.csv"]) == 0
+    Path("loud.csv").write_text(Path("scored.csv").read_text().replace("running", "Running"))
+    for source in (["p.csv", *DATES], ["scored.csv"], ["loud.csv"]):
+        (row,) = run_json(capsys, "forecast", *source, "--fit", "f.parquet", "--horizon", "30")
+        assert row["at_risk"] == 2
+    Path("log.csv").write_text("id,km,why\n1,50,seized\n1,80,sold\n2,70,worn out\n2,90,sold\n")
+    log = ["--when", "km", "--asset", "id", "--start", "0", "--as-of", "100", *WHY]
+    assert run_json(capsys, "forecast", "log.csv", *log, "--horizon", "9")[0]["at_risk"] == 2
+    rows = run_json(capsys, "augment", "log.csv", *log)
+    assert [row["km"] for row in rows] == [50, 80, None, 70, 90, None]
+
+
+def test_a_flag_says_which_values_are_failures(capsys):
+    ask = ["fit", fault("reason_codes.csv"), "--start", "installed", "--end", "removed"]
+    ask += ["--as-of", "2023-01-01", "--failed", "reason", "--dist", "exponential"]
+    assert main(ask) == 1 and "--failed-values" in capsys.readouterr().err
+    (row,) = run_json(capsys, *ask, "--failed-values", "seized")
+    assert row["mean"] == pytest.approx((437 + 467 + 1024 + 802) / 2)  # days, counted by hand
+    main([*ask, "--failed-values", "siezed"])
+    assert "Did you mean 'seized'?" in capsys.readouterr().err
+
+
+def test_a_saved_fit_never_reads_codes_the_other_way_round(capsys):
+    Path("c.csv").write_text("hours,failed\n10,0\n20,0\n30,1\n40,\n50,0\n")
+    codes = ["--time", "hours", "--failed", "failed", "--failed-values", "0"]
+    assert run_json(capsys, "fit", "c.csv", *codes, "--save", "f.parquet")[0]["failures"] == 3
+    ask = ["forecast", "c.csv", "--fit", "f.parquet", "--horizon", "5"]
+    assert main(ask) == 1 and "Name it with --failed" in capsys.readouterr().err
+    assert run_json(capsys, *ask, *codes)[0]["at_risk"] == 2
+
+
+@pytest.mark.parametrize("text", [
+    (FAULTS / "blank_serial.csv").read_text(),
+    "Age,id,sent,ok,gain,note\n1,007,13-Feb-20,TRUE,-3.50,NA\n2.50,12345678901234567890,,false,n/a,\n",
+    'Age,price,size\n1,"1,234.50",1e3\n2,+7,2E-2\n',
+])  # fmt: skip
+def test_columns_that_pass_through_come_out_as_they_went_in(text):
+    Path("in.csv").write_text(text)
+    time = ["--time", "hours"] * ("hours" in text)
+    assert main(["augment", "in.csv", *time, "--out", "out.csv"]) == 0
+    assert [row[: len(cells("in.csv")[0])] for row in cells("out.csv")] == cells("in.csv")
+
+
+def test_typed_formats_keep_whole_numbers_and_distinct_codes(capsys):
+    ask = ["augment", fault("blank_serial.csv"), "--time", "hours"]
+    rows = run_json(capsys, *ask)
+    assert [repr(row["serial"]) for row in rows] == ["10001", "None", "10003"]
+    assert [row["part"] for row in rows] == ["1.10", "1.1", "2.20"] and rows[0]["cost"] == 12.5
+    pq.write_table(pa.table({"serial": [2**60 + 1, None], "age": [1, 2]}), "in.parquet")
+    pd.DataFrame({"serial": [10001, None], "age": [1, 2]}).to_excel("in.xlsx", index=False)
+    for name, serial in [("in.parquet", 2**60 + 1), ("in.xlsx", 10001)]:
+        assert main(["augment", name, "--out", "out.csv"]) == 0
+        assert [row[0] for row in cells("out.csv")] == ["serial", str(serial), ""]
+
+
+def test_decimal_commas_are_not_left_to_be_read_as_thousands():
+    Path("in.csv").write_text("age;load;cost\n1,5;1,250;3,5\n2,5;2,125;4\n")
+    assert main(["augment", "in.csv", "--out", "out.csv"]) == 0
+    assert cells("out.csv")[1][:3] == ["1.5", "1.25", "3,5"]
+
+
+@pytest.mark.parametrize("key", ["-40C", "+5V", "=A1", "@home", "1.10"])
+def test_a_key_written_and_read_again_is_the_same_key(key, capsys):
+    Path("in.csv").write_text(f"-bin,age\n{key},1\n{key},4\n2,10\n2,40\n")
+    assert main(["fit", "in.csv", "--by=-bin", "--save", "f.parquet", "--out", "s.txt"]) == 0
+    assert main(["augment", "in.csv", "--fit", "f.parquet", "--out", "once.csv"]) == 0
+    again = ["augment", "once.csv", "--fit", "f.parquet", "--prefix", "new_"]
+    row = run_json(capsys, *again)[0]
+    assert (row["-bin"], row["new_reliability"]) == (key, pytest.approx(0.8413447))  # z = -1
+    assert main([*again, "--out", "twice.csv"]) == 0
+    assert cells("twice.csv")[1][0] == cells("once.csv")[1][0] == "'" * (key != "1.10") + key
+
+
+def test_a_spreadsheets_day_numbers_are_dates_beside_a_date(capsys):
+    ask = ["fit", fault("serial_dates.xlsx"), "--start", "installed", "--end", "removed"]
+    assert main([*ask, "--as-of", "2022-01-01"]) == 0
+    assert "44000 is 2020-06-18" in capsys.readouterr().err
+    by_number = run_json(capsys, *ask, "--as-of", "44562")  # Excel's DATE(2022, 1, 1)
+    assert run_json(capsys, *ask, "--as-of", "2022-01-01") == by_number
+
+
+def test_dayfirst_settles_dates_kept_as_text_in_parquet(capsys):
+    pd.DataFrame({"on": "01/02/2024", "off": ["11/02/2024", None]}).to_parquet("d.parquet")
+    dates = ["--start", "on", "--end", "off", "--as-of", "02/03/2024", "--dayfirst"]
+    (row,) = run_json(capsys, "fit", "d.parquet", *dates, "--dist", "exponential")
+    assert row["mean"] == pytest.approx(40)
+
+
+def test_rows_are_counted_from_one(capsys):
+    Path("in.csv").write_text("age\n5\n-1\n")
+    assert main(["fit", "in.csv"]) == 1 and "(data row 2)" in capsys.readouterr().err
+
+
+def test_status_letters_and_plus_marks(capsys):
+    (row,) = run_json(capsys, "fit", fault("f_and_c.csv"), "--time", "hours", "--failed", "status")
+    assert (row["n"], row["failures"]) == (5, 3)
+    marks = [fault("plus_marks.csv"), "--time", "hours"]
+    (row,) = run_json(capsys, "fit", *marks)
+    assert (row["n"], row["failures"]) == (5, 3)
+    assert run_json(capsys, "forecast", *marks, "--horizon", "100")[0]["at_risk"] == 2
+    assert main(["augment", *marks, "--out", "out.csv"]) == 0
+    assert cells("out.csv")[1][0] == "1200+"
+
+
+def test_an_unused_status_is_reported_until_all_are_said_to_have_failed(capsys):
+    ask = ["fit", fault("f_and_c.csv"), "--time", "hours"]
+    assert main(ask) == 0
+    said = capsys.readouterr().err
+    assert "--failed status" in said and "--failed true" in said
+    assert main([*ask, "--failed", "true"]) == 0 and not capsys.readouterr().err
+
+
+def test_formulas_without_values_are_reported(capsys):
+    main(["fit", fault("unsaved_formulas.xlsx"), "--time", "hours", "--failed", "status"])
+    assert "formula" in capsys.readouterr().err
+
+
+def test_a_parquet_folder_and_a_packed_file(capsys):
+    fans = pln.datasets.load("fans")
+    fans.assign(site=["a", "b"] * 35).to_parquet("parts", partition_cols=["site"])
+    fans.to_csv("fans.csv.gz", index=False)
+    for name in ("parts", "fans.csv.gz"):
+        rows = run_json(capsys, "augment", name, *FANS)
+        assert [row["mu"] for row in rows] == pytest.approx(
+            [TABLES["fans"]["lognormal"]["mu"]] * 70
+        )
+    assert len(run_json(capsys, "fit", "parts", *FANS, "--by", "site")) == 2
+    assert main(["augment", "parts", *FANS, "--out", "parts/scored.parquet"]) == 1

@@ -10,8 +10,26 @@ from pandas_lognormal import __version__
 from pandas_lognormal.command.output import FORMATS
 from pandas_lognormal.estimation.model import DISTRIBUTIONS
 
+_VALUES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "VALUE"}
+
 
 def parser() -> argparse.ArgumentParser:
+    return _parsers()[0]
+
+
+def flags() -> dict[str, dict[str, argparse.Action]]:
+    """By subcommand, the first flag that sets each argument."""
+    return {
+        name: {action.dest: action for action in reversed(sub._actions) if action.option_strings}
+        for name, sub in _parsers()[1].items()
+    }
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
     top = argparse.ArgumentParser(
         prog="pandas-lognormal", description="Life models for every component of a fleet."
     )
@@ -21,7 +39,10 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str, *groups: Any) -> argparse.ArgumentParser:
         # Abbreviations would stop working whenever a later release adds a flag.
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        sub.add_argument("file", help="a Parquet, CSV, TSV or Excel file; - for standard input")
+        sub.add_argument(
+            "file",
+            help="a Parquet, CSV, TSV or Excel file, or a Parquet folder; - for standard input",
+        )
         for add in (_columns, _records, *groups, _reading, _writing):
             add(sub)
         return sub
@@ -31,7 +52,6 @@ def parser() -> argparse.ArgumentParser:
     augment = command("augment", "add reliability, hazard and reliable life to each row", _model)
     augment.add_argument("--life", type=float, help="the share that survives (0.90 is B10)")
     augment.add_argument("--mission", help="a further time to survive: a number or a column")
-    augment.add_argument("--prefix", help="goes before each new column's name")
     fit.add_argument("--confidence", type=float, help="add two-sided bounds on B10, such as 0.90")
     augment.add_argument("--confidence", type=float, help="add two-sided bounds, such as 0.90")
     forecast = command("forecast", "print the failures to come among the surviving units", _model)
@@ -43,6 +63,8 @@ def parser() -> argparse.ArgumentParser:
         default=0.90,
         help="of the interval, or none; by default, 0.90",
     )
+    add("--running", help="the column that says which unfailed units are still in service, or true")
+    add("--running-values", **_VALUES, help="the values of --running that mean in service")
     add("--renewal", action="store_true", help="replacements can fail too")
     add("--total", action="store_true", default=None, help="one row for the whole fleet")
     add(
@@ -55,13 +77,14 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
     kinds = ["probability", "reliability", "cdf", "pdf", "hazard", "lives", "stress"]
     fit.add_argument("--plot-kind", choices=kinds, help="by default, probability")
-    return top
+    return top, commands.choices
 
 
 def _columns(sub: argparse.ArgumentParser) -> None:
     add = sub.add_argument_group("life data (names match in any case)").add_argument
     add("--time", help="the column of ages")
     add("--failed", help="the column that says which units failed, or true if all did")
+    add("--failed-values", **_VALUES, help="the values of --failed that are failures; no other is")
     add("--censored", help="the column that says which units have not failed")
     add("--lower", help="the column of last inspections passed")
     add("--upper", help="the column of first inspections failed")
@@ -82,6 +105,7 @@ def _records(sub: argparse.ArgumentParser) -> None:
     add("--when", help="for a work-order log: the column of dates or readings")
     add("--asset", nargs="+", action="extend", metavar="COLUMN", help="for a log: what is renewed")
     add("--order", help="for a log of meter readings: the column of dates")
+    add("--prefix", help="goes before each new column's name")
 
 
 def _model(sub: argparse.ArgumentParser) -> None:

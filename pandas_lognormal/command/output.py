@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -23,6 +24,8 @@ _SUFFIXES = {
     ".parquet": "parquet",
     ".pq": "parquet",
 }
+#: Text that a spreadsheet would run, or that would lose an apostrophe of its own on reading.
+_FORMULA = r"'*(?:[\t\r]|\s*[=+\-@])"
 
 
 def choose_format(path: Path | None, asked: str | None, default: str) -> str:
@@ -35,8 +38,17 @@ def choose_format(path: Path | None, asked: str | None, default: str) -> str:
     return asked or _SUFFIXES[path.suffix.lower()]
 
 
-def write(result: pd.DataFrame, path: Path | None, form: str) -> None:
-    writer = {"table": _table, "csv": _csv, "json": _json, "parquet": _parquet}[form]
+def write(
+    result: pd.DataFrame, path: Path | None, form: str, numerals: Collection[Hashable] = ()
+) -> None:
+    """`numerals` names the columns whose text is numbers as they were typed."""
+    writers: dict[str, Callable[[pd.DataFrame, BinaryIO], None]] = {
+        "table": _table,
+        "csv": partial(_csv, numerals=numerals),
+        "json": _json,
+        "parquet": _parquet,
+    }
+    writer = writers[form]
     if path is None:
         writer(result, sys.stdout.buffer)
         sys.stdout.buffer.flush()
@@ -50,18 +62,32 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
+def inert(text: str) -> str:
+    return "'" + text if re.match(_FORMULA, text) else text
+
+
+def without_apostrophes(frame: pd.DataFrame) -> pd.DataFrame:
+    """Take off the apostrophes with which CSV output keeps formulas as text."""
+    guarded = re.compile(f"^'(?={_FORMULA})")
+    frame = frame.rename(columns=lambda name: guarded.sub("", name))
+    for name, values in frame.items():
+        if pd.api.types.infer_dtype(values) == "string":
+            marked = values.str.startswith("'", na=False)
+            if marked.any():
+                frame[name] = values.mask(marked, values[marked].map(partial(guarded.sub, "")))
+    return frame
+
+
 def _table(result: pd.DataFrame, stream: BinaryIO) -> None:
     shown = _with_text(result, printable)
     text = shown.to_string(index=False, float_format=readable) if len(shown) else "  ".join(shown)
     stream.write(f"{text}\n".encode())
 
 
-def _csv(result: pd.DataFrame, stream: BinaryIO) -> None:
-    def inert(text: str) -> str:
-        return "'" + text if re.match(r"[\t\r]|\s*[=+\-@]", text) else text
-
+def _csv(result: pd.DataFrame, stream: BinaryIO, numerals: Collection[Hashable]) -> None:
     # With this line ending, the csv module quotes a lone carriage return as well.
-    _with_text(result, inert).to_csv(stream, index=False, lineterminator="\r\n", encoding="utf-8")
+    safe = _with_text(result, inert, numerals)
+    safe.to_csv(stream, index=False, lineterminator="\r\n", encoding="utf-8")
 
 
 def _json(result: pd.DataFrame, stream: BinaryIO) -> None:
@@ -80,14 +106,16 @@ def _parquet(result: pd.DataFrame, stream: BinaryIO) -> None:
     stream.write(result.to_parquet(index=False))
 
 
-def _with_text(result: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
-    """The table with every piece of text changed, the header included."""
+def _with_text(
+    result: pd.DataFrame, change: Callable[[str], str], spared: Collection[Hashable] = ()
+) -> pd.DataFrame:
+    """The table with its header and its text changed, but for the cells of `spared`."""
 
     def changed(value: Any) -> Any:
         return change(value) if isinstance(value, str) else value
 
     result = result.copy(deep=False)
     for k, dtype in enumerate(result.dtypes):
-        if dtype.kind in "OU":
+        if dtype.kind in "OU" and result.columns[k] not in spared:
             result.isetitem(k, result.iloc[:, k].astype(object).map(changed))
     return result.rename(columns=changed)

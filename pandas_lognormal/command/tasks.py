@@ -12,8 +12,10 @@ from typing import Any
 import pandas as pd
 
 from pandas_lognormal.command import figures, inputs, output
-from pandas_lognormal.command.inputs import given
+from pandas_lognormal.command.arguments import given
+from pandas_lognormal.command.inputs import Lives
 from pandas_lognormal.command.progress import Progress
+from pandas_lognormal.command.source import Source
 from pandas_lognormal.results.fit import Fit
 from pandas_lognormal.results.reading import read_fit
 
@@ -27,17 +29,36 @@ def run(args: Namespace, progress: Progress) -> None:
     _protect_inputs(args)
     progress.stage = "reading"
     saved = read_fit(args.fit) if given(args, "fit") else None
-    frame = _read(args, saved)
+    source = Source(args)
+    frame = _read(source, args, saved)
     progress.stage = f"working on {len(frame):,} rows"
-    frame, data = inputs.lives(frame, args)
-    result = _TASKS[args.command](frame, data, saved, args)
+    lives = inputs.lives(frame, args)
+    result = _TASKS[args.command](lives, saved, args)
     progress.stage = "writing"
+    if args.command == "augment":
+        typed = source.as_typed(frame, inputs.used(frame, args), form in ("csv", "table"))
+        result = _passed_through(result, lives, frame, typed)
     if args.out is None:
         progress.close()
-    output.write(result, args.out, form)
+    numbers = {name for name, dtype in frame.dtypes.items() if dtype.kind in "iuf"}
+    output.write(result, args.out, form, numbers & {*lives.originals.values()})
 
 
-def _fit(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) -> pd.DataFrame:
+def _passed_through(
+    result: pd.DataFrame, lives: Lives, read: pd.DataFrame, typed: pd.DataFrame
+) -> pd.DataFrame:
+    """The result with the file's own columns as they were typed, and under their own names."""
+    result = result.drop(columns=lives.helpers)
+    for label, name in lives.originals.items():
+        cells = typed[name].loc[result.index]
+        # A log's open lives have no order to date them.
+        emptied = result[label].isna().to_numpy() & read[name].loc[result.index].notna().to_numpy()
+        result[label] = (cells.mask(emptied) if emptied.any() else cells).array
+    return result.rename(columns=lives.originals)
+
+
+def _fit(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
     whole = frame.lognorm.fit(**data, **_model(frame, args))
     fit = inputs.at_use(whole, args)
     summary = fit.summary()
@@ -56,9 +77,8 @@ def _fit(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) ->
     return _with_keys(summary)
 
 
-def _augment(
-    frame: pd.DataFrame, data: dict[str, Any], saved: Fit | None, args: Namespace
-) -> pd.DataFrame:
+def _augment(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
     request = given(args, "life", "confidence", "prefix")
     if args.mission is not None:
         request["mission"] = inputs.resolve(frame, args.mission, "mission", args)
@@ -70,9 +90,8 @@ def _augment(
     return inputs.at_use(fit, args).augment(frame, data.get("time"), **request)
 
 
-def _forecast(
-    frame: pd.DataFrame, data: dict[str, Any], saved: Fit | None, args: Namespace
-) -> pd.DataFrame:
+def _forecast(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
     fit = inputs.at_use(
         frame.lognorm.fit(**data, **_model(frame, args)) if saved is None else saved, args
     )
@@ -81,7 +100,7 @@ def _forecast(
     options: dict[str, Any] = {
         role: data[role] for role in ("time", "failed", "censored", "count") if role in data
     }
-    options |= given(args, "total")
+    options |= given(args, "total") | lives.running
     table = fit.forecast(
         frame, horizon, confidence=args.confidence, renewal=args.renewal, **options
     )
@@ -97,7 +116,8 @@ def _model(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
     return given(args, *_MODEL) | inputs.stresses(frame, args)
 
 
-def _compare(frame: pd.DataFrame, data: dict[str, Any], _: None, args: Namespace) -> pd.DataFrame:
+def _compare(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
     table = frame.lognorm.compare(**data)
     if args.plot:
         figures.save(args.plot, lambda: figures.of_comparison(frame, data))
@@ -112,7 +132,7 @@ _TASKS: dict[str, Any] = {
 }
 
 
-def _read(args: Namespace, saved: Fit | None) -> pd.DataFrame:
+def _read(source: Source, args: Namespace, saved: Fit | None) -> pd.DataFrame:
     keys, text_keys = [*(args.by or []), *(args.asset or [])], []
     if saved is not None:
         unused = [
@@ -135,7 +155,10 @@ def _read(args: Namespace, saved: Fit | None) -> pd.DataFrame:
             and pd.api.types.infer_dtype(groups.index.get_level_values(k).astype(object))
             == "string"
         ]
-    return inputs.read(args, keys, text_keys)
+    for role in ("failed", "running"):  # codes are compared as they were typed
+        if given(args, f"{role}_values"):
+            text_keys += [w for w in inputs.named(args, role) if w.lower() not in ("true", "false")]
+    return source.table(keys, text_keys, inputs.named(args, *inputs.MEASURES))
 
 
 def _with_keys(table: pd.DataFrame) -> pd.DataFrame:
@@ -152,6 +175,8 @@ def _protect_inputs(args: Namespace) -> None:
     if len({target.resolve() for target in targets}) < len(targets):
         raise ValueError("Two outputs name the same file. Give each its own.")
     for target in targets:
+        if args.file != "-" and Path(args.file).resolve() in target.resolve().parents:
+            raise ValueError(f"{str(target)!r} is inside the input folder. Choose another place.")
         if target.is_file() and any(os.path.samestat(target.stat(), os.stat(s)) for s in sources):
             raise ValueError(
                 f"{str(target)!r} is an input, and is never overwritten. Choose another."
