@@ -19,8 +19,8 @@ OUT_OF_REACH = (
 )  # fmt: skip
 #: Parts of the messages that only Python's objects and arguments can cause.
 PYTHON_ONLY = (
-    "Series", "DataFrame", "Dask", "pd.Grouper", "groups=", "panels=", "at= must", "fit.distribution",
-    "takes a relationship", "could mean that number", "so ask fit.at",
+    "Series", "DataFrame", "Dask", "pd.Grouper", "groups=", "panels=", "at= must",
+    "fit.distribution", "takes a relationship", "could mean that number", "so ask fit.at",
 )  # fmt: skip
 
 
@@ -64,16 +64,39 @@ def test_no_message_speaks_python_or_names_a_flag_that_does_not_exist():
     assert not faults, "\n".join(faults)
 
 
-@pytest.mark.parametrize(("command", "message", "worded"), [
-    ("fit", "Pass failed='Unit state', or failed=True.", "Pass --failed 'Unit state', or --failed true."),
-    ("fit", 'Use sigma=0.5, unit="h" or shrink=True.', "Use --sigma 0.5, --unit h or --shrink."),
-    ("fit", "2 units after as_of (index 3, 4).", "2 units after --as-of (data row 3, 4)."),
-    ("fit", "The fit's 'as_of' holds 'by=x', 'the frame'.", "The fit's 'as_of' holds 'by=x', 'the frame'."),
-    ("fit", "Give dayfirst=True or dayfirst=False.", "Give --dayfirst or --monthfirst."),
-    ("fit", "A file, to which 'header_row' does not apply.", "A file, to which --header-row does not apply."),
-    ("forecast", "service_level must be low, or confidence=None.", "--service-level must be low, or --confidence none."),
-    ("augment", "Pass running= later.", "Pass --running (with the forecast command) later."),
-    ("fit", "It is odd. Call df.odd(). Or give by=.", "It is odd. Or give --by."),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("command", "message", "worded"),
+    [
+        (
+            "fit",
+            "Pass failed='Unit state', or failed=True.",
+            "Pass --failed 'Unit state', or --failed true.",
+        ),
+        (
+            "fit",
+            'Use sigma=0.5, unit="h" or shrink=True.',
+            "Use --sigma 0.5, --unit h or --shrink.",
+        ),
+        ("fit", "2 units after as_of (index 3, 4).", "2 units after --as-of (data row 3, 4)."),
+        (
+            "fit",
+            "The fit's 'as_of' holds 'by=x', 'the frame'.",
+            "The fit's 'as_of' holds 'by=x', 'the frame'.",
+        ),
+        ("fit", "Give dayfirst=True or dayfirst=False.", "Give --dayfirst or --monthfirst."),
+        (
+            "fit",
+            "A file, to which 'header_row' does not apply.",
+            "A file, to which --header-row does not apply.",
+        ),
+        (
+            "forecast",
+            "service_level must be low, or confidence=None.",
+            "--service-level must be low, or --confidence none.",
+        ),
+        ("augment", "Pass running= later.", "Pass --running (with the forecast command) later."),
+        ("fit", "It is odd. Call df.odd(). Or give by=.", "It is odd. Or give --by."),
+    ],
+)
 def test_keywords_become_flags_and_the_users_words_stay(command, message, worded):
     assert in_flags(message, command, FLAGS) == worded

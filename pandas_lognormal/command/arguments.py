@@ -41,7 +41,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         sub.add_argument(
             "file",
-            help="a Parquet, CSV, TSV or Excel file, or a Parquet folder; - for standard input",
+            help="Parquet (or a folder of it), CSV, TSV or Excel; - for standard input",
         )
         for add in (_columns, _records, *groups, _reading, _writing):
             add(sub)

@@ -89,9 +89,7 @@ def lives(frame: pd.DataFrame, args: Namespace) -> Lives:
     for role in ("failed", "running"):
         if values := getattr(args, f"{role}_values", None):
             if isinstance(found.get(role, True), bool):
-                raise ValueError(
-                    f"--{role}-values needs --{role} COLUMN, the column that has them."
-                )
+                raise ValueError(f"--{role}-values needs --{role} to name their column.")
             # Under a name of its own, so that a saved fit never takes the codes for its status.
             helpers.append(f"{found[role]} is {' or '.join(values)}")
             frame = with_columns(frame, {helpers[-1]: _among(frame[found[role]], values, role)}, "")

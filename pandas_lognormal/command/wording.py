@@ -43,7 +43,7 @@ _PHRASES = {
     r"fit\.interval bounds each mode": "The fit command bounds each mode",
     r"fit\.interval\(\.\.\., method=.*": "Leave out --fit, so that the file is fitted afresh.",
     r'Use method="auto" or "wald"': "Leave out shrink=",
-    r"Fit\.to_parquet\. To read data, use read_table": "fit --save. Give the data as the first file",
+    r"Fit\.to_parquet\. To read data, use read_table": "fit --save. Name the data first",
     r" or convert the column: pd\.to_numeric.*": f", or for dates use {_DATE_FLAGS}.",
     r"df\.lognorm\.lifetimes\(start, end, as_of=\.\.\.\)": _DATE_FLAGS,
     r", or convert the column with pd\.to_datetime.*": ".",
