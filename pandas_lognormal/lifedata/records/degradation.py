@@ -44,8 +44,12 @@ class Wear:
     direction: str | None
 
 
-@np.errstate(all="ignore")
 def lifetimes_from_degradation(frame: pd.DataFrame, wear: Wear, prefix: str) -> pd.DataFrame:
+    with np.errstate(all="ignore"):  # as a decorator, it would hide the caller from warnings
+        return _lifetimes(frame, wear, prefix)
+
+
+def _lifetimes(frame: pd.DataFrame, wear: Wear, prefix: str) -> pd.DataFrame:
     check_choice("path", wear.path, _PATHS)
     check_choice("direction", wear.direction, [None, *_DIRECTIONS])
     log_time, log_value = _PATHS[wear.path]
@@ -73,6 +77,7 @@ def lifetimes_from_degradation(frame: pd.DataFrame, wear: Wear, prefix: str) -> 
     )
 
     segments, _, rows = Segments.sorting(codes[usable], len(assets), np.flatnonzero(usable))
+    rows = rows[segments.order(x[rows])]
     line, goal = Moments.of(segments, x[rows], y[rows]), goals[home]
     first, last = segments.min(x[rows]), segments.max(t[rows])
     slope, at_first = line.xy / line.xx, x[rows] == segments.spread(first)

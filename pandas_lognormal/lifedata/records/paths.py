@@ -19,7 +19,7 @@ _ENOUGH_ASSETS = 6
 
 @dataclass(frozen=True)
 class Paths:
-    """Each asset's readings. `excess` is how far one lies beyond the limit, negative within it."""
+    """Each asset's readings in order of time. `excess` is how far each lies beyond the limit."""
 
     assets: Segments
     x: Floats
@@ -53,11 +53,10 @@ class Paths:
         Noise can take readings to and fro across the limit; the bracket then spans them all.
         Readings at one time count as their mean. An end that was never read is NaN.
         """
-        order = self.assets.order(self.x)
-        x, codes = self.x[order], self.assets.codes
+        x, codes = self.x, self.assets.codes
         new = (np.diff(x, prepend=np.nan) != 0) | (np.diff(codes, prepend=-1) != 0)
         visit = new.cumsum() - 1
-        excess = np.bincount(visit, self.excess[order]) / np.bincount(visit)
+        excess = np.bincount(visit, self.excess) / np.bincount(visit)
         visits = Segments.counting(codes[new], len(self.assets))
         row, past = np.arange(len(excess), dtype=float), excess >= 0
         before = np.minimum(visits.min(np.where(past, row, np.inf)), visits.ends) - 1
@@ -79,7 +78,7 @@ class Paths:
             (self.x - spread(self.line.x)) / spread(scale),
             (crossing - self.line.x) / scale,
         )
-        left = self.excess - spread(self.line.y) - spread(self.slope * scale) * u
+        left = np.nan_to_num(self.excess - spread(self.line.y) - spread(self.slope * scale) * u)
         # Orthonormal polynomials of each asset's times, at its readings and at its crossing.
         constant = 1 / np.sqrt(self.assets.sizes)
         basis = [(spread(constant), constant), (u, u_there)]
@@ -91,7 +90,7 @@ class Paths:
             length = np.sqrt(total(term**2))
             seen = length > 1e-8  # otherwise it was read at too few times to show this shape
             length = np.where(seen, length, np.inf)
-            term, there = term / spread(length), there / length
+            term, there = np.nan_to_num(term / spread(length)), there / length
             basis.append((term, there))
             size = total(term * left)
             left = left - spread(size) * term
@@ -101,15 +100,22 @@ class Paths:
             if (
                 shift.size
                 and abs(np.median(shift)) > _NOTICEABLE
-                and _chance(size[seen], total(left**2)[seen].sum(), spare) < _RARE
+                and self._chance(size[seen], term, left, seen, spare) < _RARE
             ):
                 return seen & (size * size[seen].sum() > 0)
         return np.zeros(len(self.assets), dtype=bool)
 
-
-def _chance(sizes: Floats, squares_left: float, spare: int) -> float:
-    """The p-value of Student's test that the assets' bends are 0 on average."""
-    if len(sizes) >= _ENOUGH_ASSETS:  # this holds even if each asset's wear wanders
-        squares_left, spare = float(np.sum((sizes - sizes.mean()) ** 2)), len(sizes) - 1
-    t = sizes.sum() / np.sqrt(len(sizes) * np.divide(squares_left, spare))
-    return float(2 * special.stdtr(spare, -abs(t)))
+    def _chance(self, sizes: Floats, term: Floats, left: Floats, seen: Mask, spare: int) -> float:
+        """The p-value of Student's test that the assets' bends are 0 on average."""
+        if len(sizes) >= _ENOUGH_ASSETS:
+            variance, spare = sizes.var(ddof=1), len(sizes) - 1
+        else:
+            # Readings scatter, and wear also wanders. In the residuals' steps, wandering adds
+            # variance beyond what the negative covariance of neighbours accounts for.
+            rows = self.assets.spread(seen)
+            left, inner = left * rows, (np.diff(self.assets.codes) == 0) & rows[1:]
+            steps = np.diff(left) * inner
+            wander = max(steps @ steps + 2 * steps[1:] @ steps[:-1], 0)
+            gain = np.sum(self.assets.cumsum(term * rows) ** 2) / len(sizes)
+            variance = np.divide(left @ left + gain * wander, spare)
+        return float(2 * special.stdtr(spare, -abs(sizes.sum()) / np.sqrt(len(sizes) * variance)))

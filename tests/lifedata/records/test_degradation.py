@@ -54,7 +54,7 @@ def test_a_line_within_the_readings_is_the_least_squares_line():
 @pytest.mark.parametrize(("readings", "age"), [
     ([0, 0, 0, 20], 7 / 3),  # the line's crossing is within the bracket, and stands
     ([0, 0, 0, 10], 3),  # exactly at the limit
-    ([0, 0, 0, 0, 0, 20], 4.5),  # the line would cross later
+    ([0, 0, 0, 0, 0, 12], 4 + 10 / 12),  # the line would cross later
     ([0, 9, 9, 9], 3 + 1 / 2.7),  # the line is past the limit, but no reading is
     ([9, 8, 1, 0, 0, 0, 0, 0, 12], 7 + 10 / 12),  # the line heads away
 ])  # fmt: skip
@@ -75,7 +75,15 @@ def simulated(rng, assets, times, shape=lambda t: t, noise=0.03, wander=0.0):
 
 
 @pytest.mark.parametrize(
-    "design", [(1, 30), (3, 4), (10, 3), (500, 8), (20, 12, lambda t: t, 0, 0.05)]
+    "design",
+    [
+        (1, 30),
+        (3, 4),
+        (10, 3),
+        (500, 8),
+        (3, 20, lambda t: t, 0, 0.05),
+        (20, 12, lambda t: t, 0, 0.05),
+    ],
 )
 def test_straight_paths_give_no_warning(design):
     for seed in range(5):
