@@ -80,7 +80,8 @@ def without_apostrophes(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _table(result: pd.DataFrame, stream: BinaryIO) -> None:
     shown = _with_text(result, printable)
-    text = shown.to_string(index=False, float_format=readable) if len(shown) else "  ".join(shown)
+    header = "  ".join(map(str, shown))
+    text = shown.to_string(index=False, float_format=readable) if len(shown) else header
     stream.write(f"{text}\n".encode())
 
 
@@ -117,5 +118,5 @@ def _with_text(
     result = result.copy(deep=False)
     for k, dtype in enumerate(result.dtypes):
         if dtype.kind in "OU" and result.columns[k] not in spared:
-            result.isetitem(k, result.iloc[:, k].astype(object).map(changed))
+            result.isetitem(k, result.iloc[:, k].astype(object).map(changed).array)
     return result.rename(columns=changed)

@@ -77,8 +77,8 @@ class Source:
 
     def _with_whole_numbers(self, table: pd.DataFrame) -> pd.DataFrame:
         """pandas reads Parquet's integers as floats if any is missing."""
-        gaps = [name for name, v in table.items() if v.dtype.kind == "f" and v.isna().any()]
-        if not gaps or not all(isinstance(name, str) for name in gaps):
+        gaps = [str(n) for n, v in table.items() if v.dtype.kind == "f" and v.isna().any()]
+        if not gaps or not all(name in table for name in gaps):
             return table
         exact = pd.read_parquet(self._open(), columns=gaps, dtype_backend="numpy_nullable")
         whole = {str(n): v.array for n, v in exact.items() if v.dtype.kind in "iu"}

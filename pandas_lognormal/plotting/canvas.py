@@ -143,7 +143,7 @@ def pick(index: pd.Index, wanted: Any) -> Ints:
         isinstance(wanted, tuple) and index.nlevels > 1
     )
     keys = [wanted] if is_one else list(wanted)
-    positions = index.get_indexer(keys)
+    positions = index.get_indexer(pd.Index(keys))
     if not keys or (positions < 0).any():
         absent = listed(key for key, k in zip(keys, positions, strict=True) if k < 0) or "nothing"
         raise ValueError(f"groups= names {absent}, but the groups are {listed(index, 10)}.")

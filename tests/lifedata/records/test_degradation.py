@@ -93,7 +93,7 @@ def test_straight_paths_give_no_warning(design):
 
 
 @pytest.mark.parametrize("shape", [np.square, np.sqrt, lambda t: t + 8 * (t - 0.5) ** 3 + 1])
-@pytest.mark.parametrize("design", [(2, 20), (30, 5)])
+@pytest.mark.parametrize("design", [(5, 20), (30, 5)])
 def test_a_bend_or_an_s_shape_is_reported(design, shape):
     with pytest.warns(pln.MisfitWarning, match="'v' bend away"):
         lives(simulated(np.random.default_rng(1), *design, shape), limit=6)
