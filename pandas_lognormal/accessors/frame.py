@@ -154,4 +154,4 @@ class FrameAccessor(RecordMethods):
         1150.0       68         2       0.9567  0.0244
         """
         (roles,) = sort_options({"time": time, **data}, Roles)
-        return checks.kaplan_meier(read_lives(self._frame, roles), Level.of(confidence))
+        return checks.kaplan_meier(read_lives(self._frame, roles, None), Level.of(confidence))

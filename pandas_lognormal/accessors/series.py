@@ -13,12 +13,12 @@ from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.distributions.lognormal import Lognormal
-from pandas_lognormal.exceptions import listed
+from pandas_lognormal.exceptions import StatusWarning, listed, warn
 from pandas_lognormal.fitted.placement import Placement, at_rows
 from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.ages import find_ages, read_ages
 from pandas_lognormal.lifedata.columns import find_or_repeat
-from pandas_lognormal.lifedata.lives import LifeData
+from pandas_lognormal.lifedata.lives import LifeData, takes_all_as_failures
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
@@ -106,6 +106,12 @@ class SeriesAccessor:
         """Some distributions, which of them each row follows, and the rows' ages."""
         if (mu := options.pop("mu", None)) is None:
             fitted, data = self._fit(options)
+            if takes_all_as_failures(data.columns):
+                warn(
+                    "No status was given, so every age is taken as a failure. Pass the status as "
+                    "failed=, or failed=True if every unit did fail.",
+                    StatusWarning,
+                )
             law = Placement.of(fitted, self._ages, data.codes).law
             return law, data.codes, read_ages(data.columns, data.layout.unit, "drop")
         if (sigma := options.pop("sigma", None)) is None:

@@ -20,7 +20,6 @@ from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.columns import Column, find
 from pandas_lognormal.lifedata.groups import Groups, Key, group_rows
 from pandas_lognormal.lifedata.lives import read_lives
-from pandas_lognormal.lifedata.modes import as_words
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.screening import Finding, Screen, report, together
 from pandas_lognormal.lifedata.status import read_status
@@ -96,7 +95,7 @@ def join(pieces: list[Piece], job: Job) -> Outcome:
         fits = [p.fitted for p in pieces if p.rows] or [pieces[0].fitted]
         layout, order = fits[0].layout, np.arange(1)
         if layout.groups.keys:
-            index, order = _sorted([fit.index for fit in fits], layout.by_mode)
+            index, order = _sorted([fit.index for fit in fits])
             layout = replace(layout, groups=_renamed(Groups(layout.groups.keys, index), job))
         estimates, oldest = joined([(fit.estimates, fit.oldest) for fit in fits])
         fitted = Fitted(fits[0].model, layout, estimates.take(order), None, oldest[:, order])
@@ -160,11 +159,9 @@ def _renamed(groups: Groups, job: Job) -> Groups:
     )
 
 
-def _sorted(indexes: list[pd.Index], by_mode: bool) -> tuple[pd.Index, Any]:
+def _sorted(indexes: list[pd.Index]) -> tuple[pd.Index, Any]:
     frames = [index.set_names(range(index.nlevels)).to_frame(index=False) for index in indexes]
     keys = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-    if by_mode and keys.iloc[:, -1].map(type).nunique() > 1:
-        keys[keys.columns[-1]] = as_words(keys.iloc[:, -1])
     codes, groups = group_rows(keys, [values for _, values in keys.items()])
     if len(groups) < len(keys):
         raise LifeDataError(

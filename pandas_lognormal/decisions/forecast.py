@@ -58,7 +58,8 @@ def forecast(
     units = columns.read(frame, layout, screen)
     running, ages, counts, _ = units
     units.warn_of_empty_groups(codes, index, bool(groups.keys))
-    groups.warn_of_unknown(codes[running], index)
+    if not question.total:  # which names them itself
+        groups.warn_of_unknown(codes[running], index)
     screen.missing(running & (codes < 0), "the key")
     if fitted.needs_condition:
         read_stresses(frame, fitted.model.stress, screen)

@@ -10,6 +10,7 @@ from pandas_lognormal.arrays import Floats, Mask
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.ties import same_age
 
 
 class Extent(NamedTuple):
@@ -26,7 +27,8 @@ class Extent(NamedTuple):
         working = sample.lower
         if sample.entry is not None:
             working = working * (working > sample.entry)
-        return cls(sample.segments.min(sample.upper), np.maximum(sample.segments.max(working), 0))
+        first, last = sample.segments.min(sample.upper), np.maximum(sample.segments.max(working), 0)
+        return cls(first, np.where(same_age(first, last), first, last))
 
     def has_location(self) -> Mask:
         """Whether mu has a maximum once sigma is given."""

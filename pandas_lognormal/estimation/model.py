@@ -59,7 +59,9 @@ class Model:
             return fit_threshold(sample, self.family, sigma)
         threshold = np.full(len(sample), float(self.threshold))
         if self.method != "mle":
-            return rank_regression(sample, self.family, threshold, self.method, sigma is not None)
+            return rank_regression(
+                sample.tied, self.family, threshold, self.method, sigma is not None
+            )
         if self.stress:
             estimates = regress(sample, self.family, self.stress, threshold, sigma)
         elif self.spread == "common":

@@ -17,6 +17,7 @@ from pandas_lognormal.estimation.matrices import inverse, sandwich, solve
 from pandas_lognormal.estimation.mle import fit_groups
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.ties import TOLERANCE
 from pandas_lognormal.roots import find_roots
 
 #: The walk, in -ln(gap / first failure). It ends where floats can barely tell the two apart.
@@ -51,7 +52,7 @@ class _Search:
         estimates = estimates._replace(
             threshold=np.where(at_first, first, threshold), threshold_se=np.full(len(first), np.nan)
         )
-        only_first = at_first & (sample.segments.max(sample.lower) <= first)
+        only_first = at_first & (sample.segments.max(sample.lower) <= first * (1 + TOLERANCE))
         lost = (np.isnan(threshold) | only_first | np.isnan(estimates.mu)) & (first < np.inf)
         estimates.withdraw(lost, Status.not_identified)
         self._widen_errors(estimates, np.flatnonzero((estimates.status == Status.ok) & ~at_first))

@@ -77,7 +77,7 @@ class Fitted:
                 f"{purpose} needs the data, which a fit from a Parquet file or from Dask does not "
                 "hold. Fit again in memory."
             )
-        return self.sample
+        return self.sample.tied
 
     @cached_property
     def bounds(self) -> Bounds:

@@ -13,6 +13,7 @@ from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.exceptions import counted
 from pandas_lognormal.fitted.record import Fitted, status_names
 from pandas_lognormal.lifedata.groups import Groups
+from pandas_lognormal.lifedata.lives import takes_all_as_failures
 from pandas_lognormal.lifedata.stress import term_names
 from pandas_lognormal.lifedata.units import unit_name
 
@@ -86,10 +87,13 @@ def headline(fitted: Fitted) -> str:
     estimates, unit = fitted.estimates, fitted.layout.unit
     whole_groups, modes = fitted.layout.whole
     groups = f" in {counted(len(whole_groups), 'group')}" if whole_groups.keys else ""
+    all_failed = estimates.n[modes.starts].sum() == estimates.failures.sum()
+    assumed = all_failed and takes_all_as_failures(fitted.layout.sources)
     return (
         f"{fitted.model.dist.capitalize()} fit: "
         f"{counted(estimates.n[modes.starts].sum(), 'unit')}{groups}, "
         f"{counted(estimates.failures.sum(), 'failure')}"
+        + (" (no status was given: every row was taken as a failure)" if assumed else "")
         + "".join(f"; {_stress_title(fitted, k)}" for k in range(len(fitted.model.stress)))
         + (f"; times in {unit_name(unit)}" if unit else "")
     )

@@ -14,6 +14,7 @@ from pandas_lognormal.estimation.newton import Peak
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.inference.profile_bounds import Constrained
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.ties import same_age
 from pandas_lognormal.segments import Segments
 
 
@@ -72,5 +73,5 @@ def stopped_at_a_failure(sample: Sample) -> Mask:
     """Groups with exact failures from new, whose survivors all have the age of the last one."""
     exact, segments = sample.exact, sample.segments
     last = segments.spread(segments.max(np.where(exact, sample.lower, 0)))
-    regular = exact | (~sample.failed & ((sample.lower == last) | (sample.lower == 0)))
+    regular = exact | (~sample.failed & (same_age(sample.lower, last) | (sample.lower == 0)))
     return ~segments.any(~regular) & ~sample.enters_late()

@@ -11,6 +11,7 @@ from pandas_lognormal.exceptions import LifeDataError, refuse_rows
 from pandas_lognormal.lifedata.columns import LOST, Column, ColumnLike, Table, find, find_or_repeat
 from pandas_lognormal.lifedata.lives import Layout, split_intervals
 from pandas_lognormal.lifedata.numbers import to_times
+from pandas_lognormal.lifedata.units import warn_of_another_unit
 
 
 def find_ages(table: Table, time: ColumnLike) -> dict[str, Column]:
@@ -20,9 +21,13 @@ def find_ages(table: Table, time: ColumnLike) -> dict[str, Column]:
 def find_times(table: Table, time: ColumnLike, layout: Layout) -> dict[str, Column]:
     """The given time column, or else the one, or the two ends, that the fit used."""
     if time is not None:
-        return find_ages(table, time)
-    sources = time_sources(layout).items()
-    return split_intervals({role: find(table, source, role) for role, source in sources})
+        columns = find_ages(table, time)
+    else:
+        sources = time_sources(layout).items()
+        columns = split_intervals({role: find(table, source, role) for role, source in sources})
+    ages = columns.get("time") or columns["lower"]
+    warn_of_another_unit(ages.values, layout.unit or layout.noted_unit)
+    return columns
 
 
 def time_sources(layout: Layout) -> dict[str, Any]:

@@ -29,7 +29,7 @@ from pandas_lognormal.lifedata.columns import (
     has_label,
     is_label,
 )
-from pandas_lognormal.lifedata.lives import Layout
+from pandas_lognormal.lifedata.lives import Layout, takes_all_as_failures
 from pandas_lognormal.lifedata.numbers import content, to_numbers, to_times
 from pandas_lognormal.lifedata.roles import prefix_of
 from pandas_lognormal.lifedata.screening import Screen
@@ -120,7 +120,7 @@ class ServiceColumns:
         for role in ("failed", "censored"):
             if role in layout.sources and not (optional and _is_lost(frame, layout.sources[role])):
                 return _found_again(frame, layout, role, advice)
-        if "time" in times and "marks" not in times and not optional:
+        if takes_all_as_failures(times) and not optional:
             raise LifeDataError(f"The fit had no column to say which units have failed. {advice}")
         return times.get("marks")
 

@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.columns import Column, Table, find, find_or_repeat
 from pandas_lognormal.lifedata.groups import Groups, group_rows
 from pandas_lognormal.lifedata.modes import split_by_mode, without_mode
-from pandas_lognormal.lifedata.numbers import content, interval_ends, to_numbers, to_times
+from pandas_lognormal.lifedata.numbers import (
+    content,
+    interval_ends,
+    to_numbers,
+    to_times,
+    without_marks,
+)
+from pandas_lognormal.lifedata.overlooked import warn_of_unused_status
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.status import Outcomes, read_status
-from pandas_lognormal.lifedata.stress import Relationship, read_stresses
-from pandas_lognormal.lifedata.units import DEFAULT_UNIT
+from pandas_lognormal.lifedata.stress import Relationship, read_stresses, warn_of_categories
+from pandas_lognormal.lifedata.ties import TOLERANCE, same_age
+from pandas_lognormal.lifedata.units import DEFAULT_UNIT, recorded_unit, warn_of_another_unit
 from pandas_lognormal.segments import Segments
 
 _TIMES = ("time", "lower", "upper", "entry")
@@ -37,6 +46,8 @@ class Layout:
     errors: str
     #: Whether the last key is the failure mode.
     by_mode: bool = False
+    #: The unit that a conversion noted for the ages. It only serves to warn of another one.
+    noted_unit: str | None = None
 
     @cached_property
     def whole(self) -> tuple[Groups, Segments]:
@@ -58,38 +69,59 @@ class LifeData:
 def read_lives(
     table: Table,
     roles: Roles,
-    threshold: float = 0,
+    threshold: float | None = 0,
     stress: Sequence[Relationship] = (),
     screen: Screen | None = None,
 ) -> LifeData:
-    """Check the rows, warn once about those left out, and sort the rest by group."""
+    """Check the rows, warn once about those left out, and sort the rest by group.
+
+    A failure must come after the `threshold`. With no model there is none, and age 0 will do.
+    """
     roles = roles.completed(table)
     columns = _find_columns(table, roles)
     codes, groups = group_rows(table, roles.by)
     sources = {role: column.source for role, column in columns.items()}
     columns = split_intervals(columns)
     unit = _common_unit(columns, roles.unit)
+    ages = (columns.get("time") or columns["lower"]).values
+    warn_of_another_unit(ages, unit)
+    if isinstance(table, pd.DataFrame) and takes_all_as_failures(columns):
+        used = [column.name for column in columns.values()] + [key.name for key in groups.keys]
+        warn_of_unused_status(table, used + [relationship.column for relationship in stress])
 
     rows = _Rows(columns, unit, screen or Screen(table.index, roles.errors))
     names = [repr(key.name) for key in groups.keys if key.name is not None]
     rows.screen.missing(codes < 0, " or ".join(names) or "the key")
     if stress:
         rows.stress = read_stresses(table, stress, rows.screen)
+        warn_of_categories(table, stress)
     rows.check(threshold)
+    if (emptied := rows.without_survivors(codes, len(groups))).any():
+        rows.screen.no_survivor_left(groups.index[emptied] if groups.keys else None)
     rows.screen.report()
     sample, positions = rows.gather(codes, len(groups))
     if by_mode := roles.failure_mode is not None:
         modes = find(table, roles.failure_mode, "failure_mode")
         sample, groups = split_by_mode(sample, groups, modes, positions)
-    return LifeData(sample, Layout(groups, unit, sources, roles.errors, by_mode), codes, columns)
+    if "marks" in columns:
+        sources["marks"] = sources["time"]
+    layout = Layout(groups, unit, sources, roles.errors, by_mode, recorded_unit(ages))
+    return LifeData(sample, layout, codes, columns)
+
+
+def takes_all_as_failures(roles: Collection[str]) -> bool:
+    """Whether a call that found columns for these roles has nothing to tell survivors by."""
+    return "time" in roles and not {"failed", "censored", "marks"} & set(roles)
 
 
 def split_intervals(columns: dict[str, Column]) -> dict[str, Column]:
-    """Replace a time of interval dtype by its lower and upper ends."""
-    if "time" not in columns or content(columns["time"].values) != "interval":
-        return columns
+    """Replace a time of interval dtype by its two ends, and one such as 1200+ by its two parts."""
+    kind = content(columns["time"].values) if "time" in columns else None
     columns = dict(columns)
-    columns["lower"], columns["upper"] = interval_ends(columns.pop("time"))
+    if kind == "interval":
+        columns["lower"], columns["upper"] = interval_ends(columns.pop("time"))
+    elif kind == "text" and (parts := without_marks(columns["time"])):
+        columns["time"], columns["marks"] = parts
     return columns
 
 
@@ -138,15 +170,26 @@ class _Rows:
         else:
             screen.missing(np.isnan(self.lower), self.titles["time"])
             self.titles["lower"] = self.titles["upper"] = self.titles["time"]
-        if status := columns.get("failed") or columns.get("censored"):
+        if status := columns.get("failed") or columns.get("censored") or columns.get("marks"):
             self.outcomes = read_status(status)
             screen.missing(self.outcomes.missing, status.title)
         self.failed = self.outcomes.failed if self.outcomes else np.ones(len(self.lower), bool)
+        if "marks" in columns:
+            self._refuse(
+                "time",
+                self.failed & columns["marks"].values.to_numpy(),
+                "time{s} marked as still running in rows that failed",
+                "A + or > marks a survivor, so correct the mark or the status",
+            )
         for role, values in (("entry", self.entry), ("count", self.count)):
             if values is not None:
                 screen.missing(np.isnan(values), self.titles[role])
 
-    def check(self, threshold: float) -> None:
+    def check(self, threshold: float | None) -> None:
+        if self.inspected:  # an end such as 0.3 - 0.1 - 0.2 is zero
+            is_zero = (np.abs(self.lower) < 1e-15 * self.upper) & (self.upper < np.inf)
+            self.lower = np.where(is_zero, 0, self.lower)
+            self.upper = np.where(same_age(self.lower, self.upper), self.lower, self.upper)
         self._refuse(
             "lower",
             (self.lower < 0) | (self.lower == np.inf),
@@ -156,14 +199,15 @@ class _Rows:
         if self.inspected:
             self._settle_inspections()
             self.failed = self.upper < np.inf
-        when = f"at or before the threshold of {threshold:g}" if threshold else "at time 0"
-        self._refuse(
-            "upper",
-            (self.upper <= threshold) & self.failed,
-            "failure{s} " + when,
-            "The model cannot produce that. If they failed before a first check, "
-            "give that time as upper=",
-        )
+        if threshold is not None:
+            when = f"at or before the threshold of {threshold:g}" if threshold else "at time 0"
+            self._refuse(
+                "upper",
+                (self.upper <= threshold * (1 + TOLERANCE)) & self.failed,
+                "failure{s} " + when,
+                "The model cannot produce that. If they failed before a first check, "
+                "give that time as upper=",
+            )
         if self.entry is not None:
             self._settle_entry(self.entry)
         if self.count is not None:
@@ -173,6 +217,17 @@ class _Rows:
                 "negative or infinite count{s}",
                 "A count is the number of units that a row stands for, so correct the data",
             )
+
+    def without_survivors(self, codes: Ints, groups: int) -> Mask:
+        """The groups that keep only failures, having lost rows that may have been survivors."""
+        keep = self.screen.keep
+        if keep.all():
+            return np.zeros(groups, dtype=bool)
+        lost, survivors, failures = (
+            np.bincount(codes[rows & (codes >= 0)], minlength=groups) > 0
+            for rows in (~keep & ~self.failed, keep & ~self.failed, keep & self.failed)
+        )
+        return lost & failures & ~survivors
 
     def gather(self, codes: Ints, groups: int) -> tuple[Sample, Ints]:
         """The usable rows sorted by group, and their positions in the table."""
@@ -232,7 +287,8 @@ class _Rows:
             "negative or infinite age{s}",
             "Use 0 for units that were observed from new",
         )
-        never_seen_working = (self.lower == 0) & self.failed
+        self.entry = entry = np.where(same_age(entry, self.lower), self.lower, entry)
+        never_seen_working = (self.lower == 0) & (self.upper > 0) & self.failed
         self._refuse(
             "entry",
             np.where(never_seen_working, entry >= self.upper, entry > self.lower),

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,8 +26,6 @@ def split_by_mode(
     codes, seen = pd.factorize(decategorised(column.values).iloc[rows[failed]])
     names = [name.strip() or UNKNOWN if isinstance(name, str) else name for name in seen]
     (quiet,) = np.nonzero(~sample.segments.any(failed))
-    if quiet.size or (codes < 0).any():  # these need words, and an index should have one type
-        names = as_words(names)
     labels = pd.Series([*names, NONE, UNKNOWN], dtype=object)
     of_failures, modes = pd.factorize(
         labels.iloc[np.r_[codes, [-2] * len(quiet)].astype(int)], sort=True
@@ -50,10 +46,6 @@ def split_by_mode(
     key = Key("failure_mode" if column.name is None else column.name, column.source)
     index = beside(groups, group, pd.Index(modes.take(mode).tolist(), name=key.name))
     return replace(copies, lower=lower, upper=upper), Groups((*groups.keys, key), index)
-
-
-def as_words(modes: Iterable[Any]) -> list[str]:
-    return [f"{mode:.15g}" if isinstance(mode, float) else str(mode) for mode in modes]
 
 
 def without_mode(groups: Groups) -> tuple[Groups, Segments]:

@@ -71,6 +71,22 @@ def interval_ends(column: Column) -> tuple[Column, Column]:
     return lower, upper
 
 
+def without_marks(column: Column) -> tuple[Column, Column] | None:
+    """Times written as 1200+ or >1200 for survivors: the numbers, and which rows are marked."""
+    codes, distinct = pd.factorize(column.values)
+    words = pd.Series(distinct.astype(str), dtype="string").str.strip()
+    marked = words.str.endswith("+") | words.str.startswith(">")
+    bare = words.str.replace(r"^>=?\s*|\s*\+$", "", regex=True)
+    numbers = pd.to_numeric(bare, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if not marked.any() or (np.isnan(numbers) & (words != "").to_numpy(dtype=bool)).any():
+        return None
+    times, marks = (
+        pd.Series(np.append(values, blank)[codes], column.values.index, name=column.name)
+        for values, blank in ((numbers, np.nan), (marked.to_numpy(dtype=bool), False))
+    )
+    return replace(column, values=times), replace(column, values=marks, role="censored")
+
+
 def _not_numbers(column: Column, kind: str) -> str:
     values = column.values
     if kind == "date":

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError
+from pandas_lognormal.lifedata.ties import settled
 from pandas_lognormal.segments import Segments
 
 
@@ -48,6 +50,20 @@ class Sample:
     @property
     def entries(self) -> Floats:
         return np.zeros(len(self.lower)) if self.entry is None else self.entry
+
+    @cached_property
+    def tied(self) -> Sample:
+        """With near-equal ages made equal, for the methods that depend on their order."""
+        codes, failed = self.segments.codes, self.failed
+        ends = [self.lower, self.upper[failed], *([] if self.entry is None else [self.entry])]
+        ages = np.concatenate(ends)
+        tied = settled(ages, np.concatenate([codes, codes[failed], codes][: len(ends)]))
+        if tied is ages:
+            return self
+        lower, failures, entry = np.split(tied, np.cumsum([len(ends[0]), len(ends[1])]))
+        upper = self.upper.copy()
+        upper[failed] = failures
+        return replace(self, lower=lower, upper=upper, entry=None if self.entry is None else entry)
 
     def first_entry(self) -> Floats:
         """The age from which each group has been observed."""

@@ -11,6 +11,8 @@ import pandas as pd
 from pandas_lognormal.arrays import Mask
 from pandas_lognormal.exceptions import LifeDataError, counted, first_labels, listed, warn
 
+_NO_SURVIVOR = 1000  # the last of the checks
+
 
 class Finding(NamedTuple):
     """Rows with one fault. `remedy` is None for a missing value, which is never an error."""
@@ -47,6 +49,13 @@ class Screen:
     def impossible(self, rows: Mask, title: str, fault: str, remedy: str) -> None:
         self._leave_out(rows, f"{title} has", fault, remedy)
 
+    def no_survivor_left(self, groups: pd.Index | None) -> None:
+        """In these groups, or in an ungrouped table, the rows left out were all the survivors."""
+        names = [] if groups is None else list(groups[:6])
+        self.findings[_NO_SURVIVOR] = Finding(
+            "", "group", None, 0 if groups is None else len(groups), names
+        )
+
     def report(self) -> None:
         if self._errors != "defer":
             report(list(self.findings.values()), len(self.keep), self._errors)
@@ -81,6 +90,15 @@ def report(findings: list[Finding], rows: int, errors: str) -> None:
     for found in findings:
         if found.remedy and errors == "raise":
             raise found.error()
-    if findings:
-        lost = sum(found.rows for found in findings)
-        warn(f"Left out {lost:,} of {counted(rows, 'row')}: {'; '.join(map(str, findings))}.")
+    if not findings:
+        return
+    of_rows, last = [found for found in findings if found.fault != "group"], findings[-1]
+    lost = sum(found.rows for found in of_rows)
+    message = f"Left out {lost:,} of {counted(rows, 'row')}: {'; '.join(map(str, of_rows))}."
+    if last.fault == "group":
+        where = f" in {counted(last.rows, 'group')} ({listed(last.labels)})" if last.rows else ""
+        message += (
+            f" No survivor is left{where}, which makes lives look too short. Give each unit that "
+            "has not failed its status and the age that it has reached."
+        )
+    warn(message)

@@ -5,6 +5,7 @@ A wrong guess inverts the whole answer, so a column must fit exactly one coding.
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,12 +23,15 @@ class _Coding(NamedTuple):
     names_outcome: bool = False
 
 
+FAILED_WORDS = {"f", "fail", "failed", "failure", "dead", "died", "broken"}
+SURVIVOR_WORDS = {
+    *("s", "susp", "suspended", "suspension", "c", "cens", "censored", "right censored"),
+    *("running", "still running", "in service", "working", "operating", "alive"),
+    *("survived", "survivor", "surviving", "unfailed", "not failed", "runout", "run out"),
+}
+
 _CODINGS = [
-    _Coding(
-        {"f", "fail", "failed", "failure"},
-        {"s", "suspended", "suspension", "censored", "running"},
-        names_outcome=True,
-    ),
+    _Coding(FAILED_WORDS, SURVIVOR_WORDS, names_outcome=True),
     _Coding({"y", "yes"}, {"n", "no"}),
     _Coding({"t", "true"}, {"f", "false"}),
     _Coding({"1"}, {"0"}),
@@ -49,10 +53,11 @@ def read_status(column: Column) -> Outcomes:
             return Outcomes(no if inverted else yes, missing)
 
     codes, distinct = pd.factorize(values)
-    words = [_word(value) for value in distinct]
+    words = [as_word(value) for value in distinct]
     found = set(words) - {""}
     fitting = [coding for coding in _CODINGS if found <= coding.positive | coding.negative]
-    if found and len(fitting) != 1:
+    # Beside S for suspended, C stands for complete, which is a failure.
+    if found and (len(fitting) != 1 or {"c", "s"} <= found):
         raise LifeDataError(_refusal(column, codes, list(distinct), words))
     coding = fitting[0]
     failing = coding.negative if inverted and not coding.names_outcome else coding.positive
@@ -62,9 +67,9 @@ def read_status(column: Column) -> Outcomes:
     return Outcomes(failed[codes], blank[codes])
 
 
-def _word(value: Any) -> str:
+def as_word(value: Any) -> str:
     if isinstance(value, str):
-        word = value.strip().casefold()
+        word = " ".join(re.sub(r"(?<=\w)[-_]", " ", value).casefold().split())
         return word[0] if word in ("0.0", "1.0") else word
     if value != value:  # Arrow keeps NaN apart from null
         return ""
@@ -83,9 +88,10 @@ def _refusal(column: Column, codes: Any, distinct: list[Any], words: list[str]) 
         key=lambda vocabulary: sum(word in vocabulary for word in words),
     )
     strange = np.array([bool(word) and word not in known for word in words] + [False])[codes]
+    strange = strange if strange.any() else codes >= 0
     return (
         f"{column.title} holds {listed(distinct, 10)}, which is not one known coding of failed and "
         f"running (see {located(column.values.index, strange)}). Known codings are True/False, "
-        "1/0, yes/no, F/S and failed/suspended. Write the comparison yourself, as in "
+        "1/0, yes/no, F/S, F/C and failed/suspended. Write the comparison yourself, as in "
         f"failed={source} == <the value that means failed>."
     )

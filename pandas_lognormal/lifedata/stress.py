@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from pandas_lognormal.arrays import Floats
-from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.exceptions import check_choice, warn
 from pandas_lognormal.lifedata.columns import Table, find, is_label
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.screening import Screen
@@ -177,3 +178,14 @@ def read_stresses(table: Table, stress: Sequence[Relationship], screen: Screen) 
         screen.impossible(wrong, column.title, "impossible value{s}", remedy)
         rows.append(np.where(wrong, np.nan, x))
     return np.array(rows)
+
+
+def warn_of_categories(table: Table, stress: Sequence[Relationship]) -> None:
+    for relationship in stress:
+        column = find(table, relationship.column, "stress")
+        if isinstance(column.values.dtype, pd.CategoricalDtype):
+            warn(
+                f"{column.title} is categorical, but {type(relationship).__name__} takes its "
+                "labels as amounts and fits one slope. If they are amounts, make the column "
+                "numeric; if they are only names, fit each on its own with by=."
+            )

@@ -70,7 +70,7 @@ def compare(data: LifeData) -> pd.DataFrame:
 
 @np.errstate(all="ignore")
 def kaplan_meier(data: LifeData, level: Level) -> pd.DataFrame:
-    sample, groups = data.sample, data.layout.groups
+    sample, groups = data.sample.tied, data.layout.groups
     steps = estimate_steps(sample)
     reliability, error = steps.reliability, np.sqrt(steps.greenwood())
     # Normal on the log of the cumulative hazard, which keeps the bounds between 0 and 1.

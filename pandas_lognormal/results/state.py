@@ -44,6 +44,7 @@ def to_state(fitted: Fitted) -> dict[str, Any]:
         "model": {n: _plain(value) for n, value in vars(fitted.model).items() if n != "stress"},
         "stress": [[type(r).__name__, *map(_plain, vars(r).values())] for r in fitted.model.stress],
         "unit": layout.unit,
+        "noted_unit": layout.noted_unit,
         "errors": layout.errors,
         "by_mode": layout.by_mode,
         "sources": {role: _plain(source) for role, source in layout.sources.items()},
@@ -81,6 +82,7 @@ def from_state(state: dict[str, Any]) -> Fitted:
         sources,
         settings["errors"],
         settings.get("by_mode", False),
+        settings.get("noted_unit"),
     )
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None

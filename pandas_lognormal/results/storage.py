@@ -6,6 +6,7 @@ import base64
 import hashlib
 import json
 import os
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,9 @@ def write(fitted: Fitted, path: str | os.PathLike[str]) -> None:
     levels = []
     for k, key in enumerate(fitted.layout.groups.keys):
         column = key.name if isinstance(key.name, str) and key.name not in frame else f"key_{k}"
-        values, description = _describe(pd.Series(saved["index"].get_level_values(k)))
+        is_mode = fitted.layout.by_mode and k == saved["index"].nlevels - 1
+        describe = _describe_modes if is_mode else _describe
+        values, description = describe(pd.Series(saved["index"].get_level_values(k)))
         frame.insert(k, column, values)
         levels.append({"column": column, **description})
     settings = {**saved["settings"], "levels": levels, "columns": list(saved["columns"])}
@@ -107,6 +110,16 @@ def _to_arrow(frame: pd.DataFrame) -> Any:
         ) from None
 
 
+def _describe_modes(values: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
+    """Codes can stand beside the words "none" and "unknown". Parquet then holds all as text."""
+    codes, modes = pd.factorize(values)
+    if len({isinstance(mode, str) for mode in modes}) < 2:
+        return _describe(values)
+    numbers = {str(m): np.asarray(m).item() for m in modes if isinstance(m, Real | np.bool_)}
+    words = pd.Series(np.array([str(mode) for mode in modes], dtype=object)[codes], dtype=object)
+    return words, {"dtype": "object", "numbers": numbers}
+
+
 def _describe(values: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
     """A key's values as Parquet should hold them, and what it takes to restore their dtype."""
     dtype = values.dtype
@@ -139,6 +152,8 @@ def _typed(table: Any, column: str, description: dict[str, Any]) -> pd.Index:
         elif str(series.dtype) != dtype:
             series = series.astype(dtype)
         values = pd.Index(series, dtype=series.dtype)
+    if numbers := description.get("numbers"):
+        return values.map(lambda word: numbers.get(word, word))
     if "categories" not in description:
         return values
     import pyarrow as pa

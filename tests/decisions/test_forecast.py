@@ -106,7 +106,8 @@ def test_groups_without_an_estimate_stay_visible_and_a_total_says_so():
     with quietly():
         fit = MOTORS.lognorm.fit("hours", failed="failed", by="celsius")
     frame = pd.concat([MOTORS.query("celsius < 200"), MOTORS[:2].assign(celsius=99)])
-    table = fit.forecast(frame, 500)
+    with pytest.warns(pln.UnknownGroupWarning):
+        table = fit.forecast(frame, 500)
     assert table["status"].to_dict() == {
         150: "no_failures",
         170: "ok",
