@@ -72,7 +72,9 @@ class Groups:
         if len(index) == len(self) or not (rows := codes[codes >= len(self)]).size:
             return
         unknown = index[np.unique(rows)]
-        hints = (suggestion(key, self.index) for key in unknown[:3])
+        # A number that is close to another is no misspelling of it.
+        misspelt = unknown[:3] if self.index.dtype.kind == "O" or unknown.dtype.kind == "O" else []
+        hints = (suggestion(key, self.index) for key in misspelt)
         warn(
             f"The fit never saw {counted(len(unknown), 'key')} ({listed(unknown)}), so there is "
             f"no answer for {counted(rows.size, 'row')}: the status is unknown_group."

@@ -87,6 +87,7 @@ def read_lives(
     warn_of_another_unit(ages, unit)
     if isinstance(table, pd.DataFrame) and takes_all_as_failures(columns):
         used = [column.name for column in columns.values()] + [key.name for key in groups.keys]
+        used += ["entry", "count"]  # `Roles` has seen to these
         warn_of_unused_status(table, used + [relationship.column for relationship in stress])
 
     rows = _Rows(columns, unit, screen or Screen(table.index, roles.errors))

@@ -9,7 +9,9 @@ PARTS = ["a", "b", "a", "b"]
 TRUTH = stats.lognorm([1, 2, 1, 2], scale=np.exp([1, 4, 1, 4]))  # by algebra
 
 
-@pytest.mark.parametrize("options", [{"by": PARTS}, {"mu": [1, 4, 1, 4], "sigma": [1, 2, 1, 2]}])
+@pytest.mark.parametrize(
+    "options", [{"by": PARTS, "failed": True}, {"mu": [1, 4, 1, 4], "sigma": [1, 2, 1, 2]}]
+)
 def test_one_column_methods_fit_first_or_take_parameters(options):
     expected = {
         "reliability": TRUTH.sf(AGES),

@@ -183,7 +183,8 @@ def test_augment_interpolates_the_bounds_of_interval(options):
     frame.loc[0, "age"], frame.loc[0, "failed"] = 0, False
     with quietly():
         fit = frame.lognorm.fit(by="g", **options)
-    scored = fit.augment(pd.concat([frame, frame[:1].assign(g=99)]), confidence=0.9)
+    with pytest.warns(pln.UnknownGroupWarning):
+        scored = fit.augment(pd.concat([frame, frame[:1].assign(g=99)]), confidence=0.9)
     assert scored.iloc[-1].filter(like="_lower").isna().all()
     for nth in (0, 7):
         rows = scored[:-1].groupby("g").nth(nth).set_index("g")

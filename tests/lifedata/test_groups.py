@@ -51,9 +51,13 @@ def test_groups_are_those_of_groupby(by):
 
 def test_later_rows_fall_into_the_periods_of_the_fit():
     by = pd.Grouper(key="date", freq="45D")
-    scored, later = FRAME.lognorm.augment(by=by), (FRAME["date"] > "2024-02-01").to_numpy()
+    scored, later = (
+        FRAME.lognorm.augment(by=by, failed=True),
+        (FRAME["date"] > "2024-02-01").to_numpy(),
+    )
     before = FRAME[:1].assign(date=pd.Timestamp("2023-12-30"))
-    again = FRAME.lognorm.fit(by=by).augment(pd.concat([before, FRAME[later]]))
+    with pytest.warns(pln.UnknownGroupWarning):
+        again = FRAME.lognorm.fit(by=by, failed=True).augment(pd.concat([before, FRAME[later]]))
     assert again["fit_status"].iloc[0] == "unknown_group"
     assert again["mu"].iloc[1:].tolist() == scored["mu"][later].tolist()
 
@@ -62,7 +66,7 @@ def test_a_computed_column_is_not_confused_with_the_one_it_is_named_after():
     with pytest.raises(pln.LifeDataError, match="computed outside the frame"):
         FRAME.lognorm.fit(by=~FRAME["flag"]).augment(FRAME)
     with pytest.raises(pln.LifeDataError, match="Name the column of ages"):
-        FRAME.lognorm.fit(FRAME["age"] / 24).augment(FRAME)
+        FRAME.lognorm.fit(FRAME["age"] / 24, failed=True).augment(FRAME)
 
 
 def test_more_groups_than_sixteen_bits_can_count():

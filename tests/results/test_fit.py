@@ -96,7 +96,8 @@ def test_augment_scores_each_row_in_place(fit):
     new = pd.DataFrame(
         {"part": ["b", "z", "a", "c", None, "a"], "age": [9, 1, 0, 1, 1, None]}, [5] * 6
     )
-    scored = fit.augment(new, life=0.99, mission=2)
+    with pytest.warns(pln.UnknownGroupWarning):
+        scored = fit.augment(new, life=0.99, mission=2)
     assert scored[["part", "age"]].equals(new)
     assert scored.iloc[0, 2:-1].to_dict() == approx(
         {
