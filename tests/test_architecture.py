@@ -13,7 +13,8 @@ from reference import fit_table
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    "arrays", "exceptions", "limits", "blocks", "segments", "roots", "datasets", "distributions", "lifedata",
+    "arrays", "exceptions", "limits", "blocks", "segments", "roots", "datasets", "distributions",
+    "lifedata",
     "estimation", "inference", "fitted", "decisions", "plotting", "results", "accessors", "cluster",
     "dask", "__init__", "command", "cli", "__main__",
 ]  # fmt: skip
