@@ -232,3 +232,18 @@ def test_two_worker_processes_give_the_results_and_messages_of_pandas():
         options, frame = {**PLAIN, "time": days}, dd.from_pandas(binned, npartitions=2)
         scored = frame.lognorm.fit(**options).augment(frame).compute()
         assert_same(scored, binned.lognorm.augment(**options))
+
+
+@pytest.mark.parametrize("npartitions", [1, 3])
+def test_a_scored_frame_keeps_its_divisions_and_can_be_cut_and_written(npartitions, tmp_path):
+    frame = dd.from_pandas(FLEET, npartitions=npartitions)
+    with quietly():
+        fit = FLEET.lognorm.fit(**PLAIN)
+    scored, expected = fit.augment(frame), fit.augment(FLEET)
+    assert scored.divisions == frame.divisions
+    assert_same(scored.head(), expected.head())
+    assert_same(scored.tail(), expected.tail())
+    assert len(scored) == len(FLEET)
+    scored[["reliability"]].to_parquet(tmp_path / "scored")
+    written = pd.read_parquet(tmp_path / "scored")
+    assert_same(written.rename_axis(None), expected[["reliability"]])

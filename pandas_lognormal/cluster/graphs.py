@@ -138,9 +138,19 @@ def _scored(
     scoring = partitions.Scoring(keys, times, request, labeller.added)
     frame = labeller.whole()
     meta = partitions.score_partition(empty_like(frame), like, scoring)
-    return frame.map_partitions(
-        partitions.score_partition, lazy, dask.delayed(scoring, traverse=False), meta=meta
-    )
+    shared = _for_every_partition(lazy, dask.delayed(scoring, traverse=False))
+    return frame.map_partitions(partitions.score_with, shared, meta=meta)
+
+
+def _for_every_partition(*delayed: Any) -> dd.Series:
+    """Delayed values as a Series of one partition, which `map_partitions` hands to all of them.
+
+    Before Dask 2025.5 it would pass on a Delayed itself, without computing it.
+    """
+    with dask.config.set({"dataframe.convert-string": False}):  # or the objects become text
+        return dd.from_delayed(
+            [dask.delayed(partitions.packed)(*delayed)], meta=pd.Series(dtype=object)
+        )
 
 
 def _names_only(keys: Iterable[Key]) -> tuple[Key, ...]:

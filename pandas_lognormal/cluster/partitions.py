@@ -130,6 +130,14 @@ class Scoring:
     temporary: dict[str, Hashable]
 
 
+def packed(fitted: Fitted, scoring: Scoring) -> pd.Series:
+    return pd.Series([(fitted, scoring)], dtype=object)
+
+
+def score_with(partition: pd.DataFrame, shared: pd.Series) -> pd.DataFrame:
+    return score_partition(partition, *shared.item())
+
+
 def score_partition(partition: pd.DataFrame, fitted: Fitted, scoring: Scoring) -> pd.DataFrame:
     groups = fitted.layout.groups
     keys = [replace(k, source=label) for k, label in zip(groups.keys, scoring.keys, strict=False)]
