@@ -16,7 +16,7 @@ from pandas_lognormal.inference.nonparametric import (
 )
 from pandas_lognormal.inference.resampling import Plans
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.segments import Moments
+from pandas_lognormal.segments import Moments, Segments
 
 _ENOUGH = 20  # once so many simulations fit worse, the p-value is plainly not small
 _FIRST_ROUND = 50
@@ -34,6 +34,59 @@ def plot_correlation(sample: Sample, law: Law) -> Floats:
 
 @np.errstate(all="ignore")
 def anderson_darling(sample: Sample, law: Law) -> Floats:
+    """How far each group's failures are from its fit, with most weight on the tails."""
+    late = sample.enters_late()
+    if not late.any():
+        return _on_the_curve(sample, law)
+    statistic = np.empty(len(sample))
+    for marked, distance in ((~late, _on_the_curve), (late, _on_expected_failures)):
+        if (groups := np.flatnonzero(marked)).size:
+            statistic[groups] = distance(sample.take(groups), law.take(groups))
+    return statistic
+
+
+def _on_expected_failures(sample: Sample, law: Law) -> Floats:
+    """The sum over failures of (seen - expected)^2 / (expected (1 - expected)).
+
+    Both are shares of the group's failures up to that age: those that came, and those that the
+    fit expects of the units then at risk (the total time on test, in fitted hazard). With late
+    entry, Kaplan-Meier cannot serve: the first few units at risk scale all of it, even to 0.
+    """
+    rows, failed, weights = sample.segments, sample.failed, sample.weights
+    by_row, start = law.take(rows.codes), rows.spread(sample.first_entry())
+    entry, lower, upper = (
+        by_row.mission_hazard(np.maximum(age - start, 0), start)
+        for age in (sample.entries, sample.lower, np.where(failed, sample.upper, sample.lower))
+    )
+    # A failure between inspections leaves at its mean hazard there, and is judged at the second.
+    width = upper - lower
+    leaves = lower + np.where(width > 1e-6, 1 - width / np.expm1(width), width / 2)
+    # NumPy orders complex numbers by their real part first.
+    points, at = np.unique(
+        np.tile(rows.codes, 3) + 1j * np.nan_to_num(np.r_[entry, leaves, upper], posinf=1e100),
+        return_inverse=True,
+    )
+    segments = Segments.counting(points.real.astype(np.intp), len(sample))
+    entering, leaving, judged = at.reshape(3, -1)
+
+    def tally(where: Ints, units: Floats) -> Floats:
+        return np.bincount(where, units, len(points)).astype(float)
+
+    change = tally(entering, weights) - tally(leaving, weights)
+    at_risk = segments.cumsum(change) - change
+    expected = segments.cumsum(at_risk * (points.imag - shifted(segments, points.imag, 0.0)))
+    seen = segments.cumsum(tally(leaving, weights * failed))
+    seen -= tally(leaving, weights * sample.exact) / 2  # the middle of a step
+    # Half a failure at each end keeps one at the very first or last age from deciding everything.
+    seen = (seen + 0.5) / segments.spread(sample.units(failed) + 1)
+    expected = (expected + 0.5) / segments.spread(segments.max(expected) + 1)
+    each = (seen - expected) ** 2 / (expected * (1 - expected))
+    failures = tally(judged, weights * failed)
+    statistic = segments.sum(np.where(failures > 0, failures * each, 0))
+    return np.where(np.isnan(law.mu + law.sigma), np.nan, statistic)
+
+
+def _on_the_curve(sample: Sample, law: Law) -> Floats:
     """The integral of (observed - F)^2 / (F (1 - F)) dF, times the units under observation.
 
     For complete data this is the usual A². With inspections it is a sum over the steps' ends.

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.distributions.law import Law
 from pandas_lognormal.estimation.ranks import Points, median_ranks
 from pandas_lognormal.inference.turnbull import Spans, covering, turnbull
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.limits import MOST_EXPANDED_UNITS
 from pandas_lognormal.segments import Segments
 
 
@@ -84,7 +85,9 @@ def plotting_points(sample: Sample, reached: Floats) -> Points:
     The steps start from `reached`, so that they can be held against a fitted line.
     """
     fractional = sample.segments.any(sample.weights != np.rint(sample.weights))
-    huge = sample.units(sample.failed) > 100 * sample.segments.sizes + 10_000
+    failures = sample.units(sample.failed)
+    huge = failures > 100 * sample.segments.sizes + 10_000
+    huge |= failures[~huge].sum() > MOST_EXPANDED_UNITS
     ranked = sample.segments.spread(
         ~(sample.inspected() | sample.enters_late() | fractional | huge)
     )
@@ -98,15 +101,28 @@ def plotting_points(sample: Sample, reached: Floats) -> Points:
     return Points(segments, age, np.r_[ranks.share_failed, share[inside]][order])
 
 
+def _at_risk_on_entry(sample: Sample) -> Mask:
+    """The rows that enter at an age at which some unit of their group both enters and fails.
+
+    As a rule a unit is at risk only after its entry. Such a failure shows that the entry age
+    itself was watched, and then it was for every unit that entered with it.
+    """
+    at_once = sample.exact & (sample.entries == sample.lower)
+    if not at_once.any():
+        return at_once
+    group_and_entry = sample.segments.codes + 1j * sample.entries
+    return np.isin(group_and_entry, group_and_entry[at_once])
+
+
 def _cells(sample: Sample) -> tuple[Segments, Floats, Floats, Ints]:
     """The cells and their ends, and how many cells precede each row's entry, lower and upper."""
     rows, exact, codes = sample.segments.rows, sample.exact, sample.segments.codes
     entry = sample.entries
-    # At one age the order is: an exact failure's own entry, its opening, all closings, and then
-    # the openings of intervals, which do not include their lower ends.
+    # At one age the order is: entries that are at risk at once, the openings of exact failures,
+    # all closings, and then the openings of intervals, which do not include their lower ends.
     ages = np.concatenate([entry, sample.lower, sample.upper])
     ties = np.concatenate(
-        [np.where(exact & (entry == sample.lower), 0, 2), np.where(exact, 1, 3), np.full(rows, 2)]
+        [np.where(_at_risk_on_entry(sample), 0, 2), np.where(exact, 1, 3), np.full(rows, 2)]
     )
     matters = np.concatenate([entry > 0, np.ones(rows, bool), sample.failed])
     (markers,) = matters.nonzero()
