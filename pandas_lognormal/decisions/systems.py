@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from pandas_lognormal.roots import find_roots
 
 #: The cumulative hazards of each part at which the integral for the mean life is cut into panels.
 _LADDER = np.r_[np.geomspace(1e-14, 0.05, 25), np.geomspace(0.1, 740, 36)]
+
+T = TypeVar("T")
+Logs = tuple[Floats, Floats, Floats]
 
 
 def series(*parts: Any) -> System:
@@ -66,19 +70,20 @@ def k_out_of_n(k: int, *parts: Any) -> System:
         )
     if not isinstance(k, Integral) or not 1 <= k <= len(members):
         raise ValueError(f"k must be from 1 to the number of parts, {len(members)}; got {k!r}.")
-    return System(int(k), members)
+    return System(int(k), members, next(iter(units), None))
 
 
 def _listed(parts: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(parts[0]) if len(parts) == 1 and isinstance(parts[0], list | tuple) else parts
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class System:
     """Made by `series`, `parallel` or `k_out_of_n`. Its methods work as a distribution's do."""
 
     _needed: int
     _parts: tuple[Any, ...]
+    _unit: str | None
 
     def reliability(self, t: Values) -> Values:
         """Chance of working beyond age `t`.
@@ -132,7 +137,11 @@ class System:
         62.67
         """
         ladders = [law.time_at(law.family.at_cumulative_hazard(_LADDER)) for law in _laws(self)]
-        edges = np.log(np.unique(np.clip(ladders, 1e-300, 1e300)))
+        rungs = np.log(np.clip(ladders, 1e-300, 1e300))
+        edges, steps = np.unique(rungs), np.diff(rungs)
+        # Edges far closer than any one part needs would make the work grow as the parts squared.
+        cell = np.floor(2 * edges / steps[steps > 0].min(initial=1))
+        edges = edges[np.diff(cell, prepend=-np.inf) > 0]
         nodes, weights = np.polynomial.legendre.leggauss(16)
         half = np.diff(edges)[:, None] / 2
         log_t = edges[:-1, None] + half * (1 + nodes)
@@ -140,10 +149,6 @@ class System:
             np.exp(edges[0])
             + (half * weights * np.exp(log_t + _logs(self, np.exp(log_t))[0])).sum()
         )
-
-    @property
-    def _unit(self) -> str | None:
-        return next(iter(_units(self._parts)), None)
 
     def _life(self, reliability: Floats, age: Floats) -> Floats:
         require_probability("reliability", reliability)
@@ -159,50 +164,137 @@ class System:
         return np.where(total == 0, 0, np.exp(log_t)).reshape(shape)
 
     def __repr__(self) -> str:
-        parts, size = ", ".join(map(repr, self._parts)), len(self._parts)
-        if self._needed in (1, size):
-            return f"{'series' if self._needed == size else 'parallel'}({parts})"
-        return f"k_out_of_n({self._needed}, {parts})"
+        return _fold(self, repr, _as_text)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, System):
+            return NotImplemented
+        pending, seen = [(self, other)], set()
+        while pending:
+            mine, theirs = pending.pop()
+            if not (isinstance(mine, System) and isinstance(theirs, System)):
+                if mine != theirs:
+                    return False
+            elif (mine._needed, len(mine._parts)) != (theirs._needed, len(theirs._parts)):
+                return False
+            elif (id(mine), id(theirs)) not in seen:
+                seen.add((id(mine), id(theirs)))
+                pending += zip(mine._parts, theirs._parts, strict=True)
+        return True
+
+    def __hash__(self) -> int:
+        return _fold(self, hash, lambda needed, parts: hash((needed, parts)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Flat, since pickle recurses: a system is `k` and the positions of its earlier parts."""
+        items: list[Any] = []
+
+        def position(item: Any) -> int:
+            items.append(item)
+            return len(items) - 1
+
+        _fold(self, position, lambda needed, parts: position((needed, parts)))
+        return {"items": items}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        if "items" not in saved:  # nested, as older pickles are
+            vars(self).update(vars(k_out_of_n(saved["_needed"], saved["_parts"])))
+            return
+        built: list[Any] = []
+        for item in saved["items"]:
+            is_system = isinstance(item, tuple)
+            built.append(k_out_of_n(item[0], [built[k] for k in item[1]]) if is_system else item)
+        vars(self).update(vars(built[-1]))
+
+
+def _fold(
+    top: System,
+    of_part: Callable[[Any], T],
+    of_system: Callable[[int, tuple[T, ...]], T],
+    opens: Callable[[Any], bool] = lambda part: isinstance(part, System),
+) -> T:
+    """Work out a value from the innermost parts up, and once only for a part that recurs.
+
+    It does not recurse, so a system built up in a loop may be of any depth.
+    """
+    order: dict[int, Any] = {}
+    uses: Counter[int] = Counter()
+    pending: list[tuple[Any, bool]] = [(top, False)]
+    while pending:
+        part, opened = pending.pop()
+        if opened or not opens(part):
+            order.setdefault(id(part), part)
+        elif id(part) not in order:
+            uses.update(map(id, part._parts))
+            # Inner systems come off first, so that few values wait in memory.
+            pending += [(part, True), *((p, False) for p in sorted(part._parts, key=opens))]
+    values: dict[int, T] = {}
+    for key, part in order.items():
+        if not opens(part):
+            values[key] = of_part(part)
+            continue
+        values[key] = of_system(part._needed, tuple(values[id(p)] for p in part._parts))
+        for member in map(id, part._parts):
+            uses[member] -= 1
+            if not uses[member]:
+                del values[member]
+    return values[id(top)]
+
+
+def _as_text(needed: int, parts: tuple[str, ...]) -> str:
+    if needed in (1, len(parts)):
+        return f"{'series' if needed == len(parts) else 'parallel'}({', '.join(parts)})"
+    return f"k_out_of_n({needed}, {', '.join(parts)})"
 
 
 def _units(parts: Iterable[Any]) -> set[str]:
     return {unit_name(part._unit) for part in parts if part._unit is not None}
 
 
-def _laws(part: Any) -> list[Law]:
-    return (
-        [law for p in part._parts for law in _laws(p)] if isinstance(part, System) else [part._law]
-    )
+def _laws(system: System) -> list[Law]:
+    laws: list[Law] = []
+    _fold(system, lambda part: laws.append(part._law), lambda *_: None)
+    return laws
 
 
-def _logs(part: Any, t: Floats) -> tuple[Floats, Floats, Floats]:
+def _logs(system: System, t: Floats) -> Logs:
     """The logs of the reliability, the cdf and the hazard. Nothing is ever subtracted from 1."""
-    if not isinstance(part, System):
+
+    def of_part(part: Distribution) -> Logs:
         total = part._law.cumulative_hazard(t)
         return -total, np.log(-np.expm1(-total)), part._law.log_hazard(t)
-    logs = np.array([_logs(member, t) for member in part._parts])
-    if part._needed == len(logs):
+
+    return _fold(system, of_part, _combined)
+
+
+def _combined(needed: int, parts: tuple[Logs, ...]) -> Logs:
+    logs = np.array(parts)
+    if needed == len(logs):
         up = logs[:, 0].sum(axis=0)
         return up, np.log(-np.expm1(up)), np.logaddexp.reduce(logs[:, 2])
 
     # Part by part: the chance that exactly j work, and the rate at which one of those j fails.
-    chance = np.full((len(logs) + 1, *np.shape(t)), -np.inf)
+    chance = np.full((len(logs) + 1, *logs.shape[2:]), -np.inf)
     rate, chance[0] = chance.copy(), 0
     for up, down, hazard in logs:
         more, faster = np.roll(chance, 1, axis=0) + up, np.roll(rate, 1, axis=0) + up
         lost = np.where(more == -np.inf, -np.inf, more + hazard)
         rate = np.logaddexp(rate + down, np.logaddexp(faster, lost))
         chance = np.logaddexp(chance + down, more)
-    down, up = (np.logaddexp.reduce(half) for half in np.split(chance, [part._needed]))
+    down, up = (np.logaddexp.reduce(half) for half in np.split(chance, [needed]))
     up = np.where(down < -1, np.log1p(-np.exp(down)), up)
-    return up, down, rate[part._needed] - up
+    return up, down, rate[needed] - up
 
 
-def _mission_hazard(part: Any, mission: Floats, age: Floats) -> Floats:
-    if not isinstance(part, System):
-        return part._law.mission_hazard(mission, age)
-    if part._needed == len(part._parts):
-        return np.sum([_mission_hazard(member, mission, age) for member in part._parts], axis=0)
-    require_duration("mission", mission)
-    require_duration("age", age)
-    return _logs(part, age)[0] - _logs(part, age + mission)[0]
+def _mission_hazard(system: System, mission: Floats, age: Floats) -> Floats:
+    def in_series(part: Any) -> bool:
+        return isinstance(part, System) and part._needed == len(part._parts)
+
+    def of_part(part: Any) -> Floats:
+        if not isinstance(part, System):
+            return part._law.mission_hazard(mission, age)
+        require_duration("mission", mission)
+        require_duration("age", age)
+        return _logs(part, age)[0] - _logs(part, age + mission)[0]
+
+    return _fold(system, of_part, lambda _, hazards: np.sum(hazards, axis=0), in_series)

@@ -12,6 +12,7 @@ from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.likelihood import loglik_at
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.limits import MOST_EXPANDED_UNITS
 from pandas_lognormal.segments import Moments, Segments
 
 
@@ -48,6 +49,12 @@ def rank_regression(
             'For inspections or late entry, use method="mle".'
         )
     sample.require_whole_counts("Rank regression")
+    failures = sample.units(sample.failed).sum()
+    if failures > max(MOST_EXPANDED_UNITS, sample.segments.rows):
+        raise LifeDataError(
+            f"Rank regression ranks every failure, and count= makes {failures:,.0f} of them; the "
+            f'limit is {MOST_EXPANDED_UNITS:,}. Check the counts, or use method="mle".'
+        )
     estimates, sample = Estimates.blank(sample, threshold), sample.after(threshold)
     segments, age, share = median_ranks(sample)
     z = family.quantile(share)

@@ -14,10 +14,14 @@ import numpy as np
 
 from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.inference.modified_root import stopped_at_a_failure
 from pandas_lognormal.inference.nonparametric import estimate_steps
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.limits import MOST_EXPANDED_UNITS
 from pandas_lognormal.segments import Segments
+
+_MOST_TRIALS = 2.0**62  # NumPy's binomial counts in 64 bits
 
 
 class Plans:
@@ -49,10 +53,12 @@ class Plans:
 
     def rows(self) -> Ints:
         """About how many rows a simulation of each group has."""
-        return self.sample.segments.sizes + self.failures.astype(np.intp)
+        listed = np.minimum(self.failures, MOST_EXPANDED_UNITS)  # `draw` refuses more
+        return self.sample.segments.sizes + listed.astype(np.intp)
 
     def draw(self, groups: Ints, law: Law, rng: np.random.Generator) -> Sample:
         """One simulation of each of these groups, which may repeat, from the matching `law`."""
+        self._require_room(groups)
         (stopped,), (timed,) = self.stopped[groups].nonzero(), (~self.stopped[groups]).nonzero()
         first = self._to_a_failure(groups[stopped], law.take(stopped), rng)
         second = self._to_their_ages(groups[timed], law.take(timed), rng)
@@ -64,6 +70,16 @@ class Plans:
         segments, _, order = Segments.sorting(codes[kept], len(groups), kept)
         late = None if self.sample.entry is None else entry[order]
         return Sample(segments, lower[order], upper[order], late, count[order])
+
+    def _require_room(self, groups: Ints) -> None:
+        distinct = np.unique(groups)
+        failures = self.failures[distinct].sum()
+        if failures > max(MOST_EXPANDED_UNITS, self.sample.segments.rows):
+            raise LifeDataError(
+                f"A simulated p-value draws every failure, and count= makes {failures:,.0f} of "
+                f"them; the limit is {MOST_EXPANDED_UNITS:,}. Check the counts, or judge the fit "
+                "by its probability plot and its confidence bounds."
+            )
 
     def _to_a_failure(self, groups: Ints, law: Law, rng: np.random.Generator) -> list[Floats]:
         # The gaps in cumulative hazard between successive failures are exponential.
@@ -90,7 +106,9 @@ class Plans:
         watched[unknown] = self._watched_beyond(groups[codes[unknown]], watched[unknown], rng)
 
         chance = -np.expm1(-law.take(codes).mission_hazard(watched - entry, entry))
-        failing = Segments(rng.binomial(count.astype(np.int64), np.clip(chance, 0, 1)))
+        trials = np.minimum(count, _MOST_TRIALS)
+        each = np.clip(chance * (count / trials), 0, 1)
+        failing = Segments(rng.binomial(trials.astype(np.int64), each))
         row, owner = failing.codes, groups[codes[failing.codes]]
         total = -np.log1p(-chance[row] * rng.random(failing.rows))
         lower = upper = entry[row] + law.take(codes[row]).time_to_accumulate(total, entry[row])
