@@ -8,3 +8,18 @@ MOST_EXPANDED_UNITS = 50_000_000
 
 #: Systems inside systems.
 MOST_NESTING = 100
+
+#: What a compressed file, a workbook or Parquet data may unpack to.
+MOST_UNPACKED_BYTES = 8 * 2**30
+
+#: Rows times columns of a text or Parquet table.
+MOST_CELLS = 1_000_000_000
+
+#: Rows times columns of one sheet of a workbook.
+MOST_SHEET_CELLS = 100_000_000
+
+#: Columns of a text file.
+MOST_COLUMNS = 20_000
+
+#: Characters in one cell of a text file or a workbook.
+MOST_CELL_LENGTH = 1_000_000

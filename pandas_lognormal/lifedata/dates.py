@@ -2,89 +2,194 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from pandas_lognormal.arrays import Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError, listed
-
-_ZONE = r"\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)"
-_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[AP]M)?"
-_TIME = rf"(?:(?:T|,?\s+){_CLOCK}(?:{_ZONE})?)?"
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
-_DAY, _YEAR, _GAP = r"\d{1,2}(?:st|nd|rd|th|\.)?", r"(?:\d{4}|\d\d)", r"[\s,/-]*"
-
-_YEAR_FIRST = rf"\d{{4}}[-/.]\d{{1,2}}[-/.]\d{{1,2}}{_TIME}"
-_YEAR_LAST = rf"(\d{{1,2}})[-/.]\s?(\d{{1,2}})[-/.]\s?({_YEAR})({_TIME})"
-_NAMED = (
-    rf"{_WEEKDAY}(?:{_DAY}{_GAP}{_MONTH}{_GAP}{_YEAR}|{_MONTH}{_GAP}{_DAY}[\s,/-]+{_YEAR}"
-    rf"|\d{{4}}{_GAP}{_MONTH}{_GAP}{_DAY}){_TIME}"
+from pandas_lognormal.lifedata.words import (
+    Words,
+    as_words,
+    distinct,
+    filled,
+    matching,
+    split_at,
 )
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+_DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?"
+_YEAR, _GAP = r"(?P<year>\d{4}|\d\d)", r"[\s,/-]*"
+
+_YEAR_LAST = rf"(?P<first>\d{{1,2}})[-/.]\s?(?P<second>\d{{1,2}})[-/.]\s?{_YEAR}"
+_SPELLINGS = [
+    r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})",
+    _YEAR_LAST,
+    rf"{_WEEKDAY}{_DAY}{_GAP}{_MONTH}{_GAP}{_YEAR}",
+    rf"{_WEEKDAY}{_MONTH}{_GAP}{_DAY}[\s,/-]+{_YEAR}",
+    rf"{_WEEKDAY}(?P<year>\d{{4}}){_GAP}{_MONTH}{_GAP}{_DAY}",
+]
+_BEFORE_TIME = r"(?:[Tt]|,?\s+)"
+_TIME = (
+    rf"{_BEFORE_TIME}(?P<hour>\d{{1,2}}):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?(?:\s*(?P<half>[AP])M)?"
+    r"(?:\s*(?P<zone>Z|UTC|GMT|(?P<sign>[+-])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?))?"
+)
+DATE = rf"(?:{'|'.join(_SPELLINGS)})(?:{_TIME})?"
+
+#: What databases and spreadsheets write where there is no date: zeros, or their day zero.
+ZERO_DATE = (
+    r"(?:(?:0{1,4}[-/.]0{1,2}[-/.]0{1,4}|0{8}|[-/.] *[-/.]|0001-01-01|0?1[-/.]0?1[-/.]0001"
+    r"|1900-01-00|(?:00?[-/.]0?1|0?1[-/.]00?)[-/.]1900)(?:[T ]00?:00[0:.]*Z?)?)"
+)
+
+#: Two-digit years from this one up are in the 1900s, as in POSIX.
+_PIVOT = 69
 
 
 def look_like_dates(words: pd.Series) -> pd.Series:
-    return words.str.fullmatch(f"(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_NAMED})", case=False).astype(bool)
+    return pd.Series(matching(as_words(words), DATE), index=words.index)
 
 
 def day_order(words: pd.Series) -> set[bool]:
     """What these dates prove: True if some must be day first, False if some must be month first."""
-    parts = _year_last(words)
-    parts = parts[(parts[2].str.len() == 4) | ~words[parts.index].str.contains("^..-").astype(bool)]
-    return {
-        dayfirst for dayfirst, k in ((True, 0), (False, 1)) if (parts[k].astype(int) > 12).any()
-    }
+    return WrittenDates(as_words(words)).proven_orders
 
 
 def parse_dates(words: pd.Series, title: str, dayfirst: bool | None = None) -> pd.Series:
-    """Stripped text as dates, with NaT for what is no date. The index must be unique."""
-    index, words = words.index, words[look_like_dates(words)].astype(object)
-    parts = _year_last(words)
-    if len(parts):
-        dayfirst = _settle_order(words[parts.index], parts, title) if dayfirst is None else dayfirst
-        day, month = (parts[0], parts[1]) if dayfirst else (parts[1], parts[0])
-        century = parts[2].map(lambda year: "" if len(year) == 4 else "19" if year > "68" else "20")
-        words[parts.index] = century + parts[2] + "-" + month + "-" + day + parts[3]
-    zoned = words.str.contains(f"{_CLOCK}{_ZONE}$", case=False)
-    if zoned.any() and not zoned.all():
+    """Stripped text as dates, with NaT for what is no date."""
+    return WrittenDates(as_words(words)).parsed(title, dayfirst).set_axis(words.index)
+
+
+class WrittenDates:
+    """A column of dates. Days and times of day repeat far more than both together, so each
+    distinct one is read once."""
+
+    def __init__(self, words: Words) -> None:
+        self.words = words
+
+    @cached_property
+    def proven_orders(self) -> set[bool]:
+        if self._iso is not None:
+            return set()
+        return _proven_orders(self._halves[0][1])
+
+    def parsed(self, title: str, dayfirst: bool | None) -> pd.Series:
+        """In microseconds, which reach the year 9999 that some systems write for "no end"."""
+        if self._iso is not None:
+            return self._iso
+        (day_codes, days), (time_codes, times) = self._halves
+        nanoseconds, readable, zoned = (part[time_codes] for part in _times_of_day(times))
+        midnights = _days(days, title, dayfirst)[day_codes]
+        readable &= ~np.isnat(midnights)
+        if (zoned & readable).any() and not zoned[readable].all():
+            with_zone, without = (self.words.filter(readable & z)[0] for z in (zoned, ~zoned))
+            raise LifeDataError(
+                f"{title} has times with a zone ({with_zone.as_py()!r}) and without "
+                f"({without.as_py()!r}). Give all of them a zone, or none."
+            )
+        midnights[~readable] = np.datetime64("NaT", "D")
+        fine = (nanoseconds % 1000).any() and not (abs(midnights[readable].view(int)) > 1e5).any()
+        tick = "ns" if fine else "us"
+        dates = pd.Series(midnights + nanoseconds.view("m8[ns]").astype(f"m8[{tick}]"))
+        return dates.dt.tz_localize("UTC") if (zoned & readable).any() else dates
+
+    @cached_property
+    def _iso(self) -> pd.Series | None:
+        """The usual spelling, which Arrow reads directly."""
+        if not matching(self.words[:20], r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d[\d:.]*)?").all():
+            return None
+        try:
+            return pd.Series(self.words.cast(pa.timestamp("us")).to_numpy(), copy=True)
+        except pa.ArrowInvalid:
+            return None
+
+    @cached_property
+    def _halves(self) -> list[tuple[Ints, Words]]:
+        return [distinct(half) for half in split_at(self.words, rf"{_BEFORE_TIME}\d\d?:")]
+
+
+def _fields(words: Words, pattern: str) -> dict[str, Words]:
+    """The pattern's named groups, blank where it does not match."""
+    found = pc.extract_regex(words, f"(?i)^{pattern}$")
+    names = [field.name for field in found.type]
+    return {name: part.fill_null("") for name, part in zip(names, found.flatten(), strict=True)}
+
+
+def _integers(digits: Words) -> Ints:
+    return pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
+
+
+def _days(words: Words, title: str, dayfirst: bool | None) -> np.ndarray:
+    days = np.full(len(words), np.datetime64("NaT", "D"))
+    for spelling in _SPELLINGS:
+        rows = matching(words, spelling) & np.isnat(days)
+        if not rows.any():
+            continue
+        some = words.filter(rows)
+        fields = _fields(some, spelling)
+        if spelling == _YEAR_LAST:
+            first, second = _integers(fields["first"]), _integers(fields["second"])
+            order = _settle_order(some, first, second, title) if dayfirst is None else dayfirst
+            day, month = (first, second) if order else (second, first)
+        elif "name" in fields:
+            names = pc.index_in(pc.utf8_lower(fields["name"]), as_words(_MONTHS))
+            day, month = _integers(fields["day"]), names.fill_null(-1).to_numpy() + 1
+        else:
+            day, month = _integers(fields["day"]), _integers(fields["month"])
+        year = _integers(fields["year"])
+        short = pc.binary_length(fields["year"]).to_numpy() == 2
+        year = year + short * np.where(year >= _PIVOT, 1900, 2000)
+        months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+        found = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+        exists = (year > 0) & (month >= 1) & (month <= 12) & (found.astype("M8[M]") == months)
+        days[rows] = np.where(exists, found, np.datetime64("NaT", "D"))
+    return days
+
+
+def _times_of_day(words: Words) -> tuple[Ints, Mask, Mask]:
+    """Nanoseconds from midnight (in UTC, if there is a zone); which are times; which have zones."""
+    fields = _fields(words, _TIME)
+    hour, minute, second, zone_hour, zone_minute = (
+        _integers(fields[name]) for name in ("hour", "minute", "second", "zone_hour", "zone_minute")
+    )
+    readable = ~filled(words) | (filled(fields["hour"]) & (hour < 24) & (minute < 60))
+    hour = np.where(matching(fields["half"], "A") & (hour == 12), 0, hour)
+    hour = hour + 12 * (matching(fields["half"], "P") & (hour < 12))
+    ahead = np.where(matching(fields["sign"], "-"), -1, 1) * (zone_hour * 60 + zone_minute)
+    fraction = _integers(pc.utf8_slice_codeunits(pc.utf8_rpad(fields["fraction"], 9, "0"), 0, 9))
+    nanoseconds = ((hour * 60 + minute - ahead) * 60 + second) * 10**9 + fraction
+    return nanoseconds, readable & (second < 61), filled(fields["zone"])
+
+
+def _proven_orders(days: Words) -> set[bool]:
+    # 21-03-04 proves nothing, since its year may come first.
+    fields = _fields(days.filter(~matching(days, r"\d\d-\d\d?-\d\d")), _YEAR_LAST)
+    places = {True: "first", False: "second"}
+    return {order for order, place in places.items() if (_integers(fields[place]) > 12).any()}
+
+
+def _settle_order(days: Words, first: Ints, second: Ints, title: str) -> bool:
+    if matching(days, r"\d\d-(?:0\d|1[0-2])-(?:[0-2]\d|3[01])").all():
         raise LifeDataError(
-            f"{title} has times with a zone ({listed(words[zoned], 1)}) and without "
-            f"({listed(words[~zoned], 1)}). Give all of them a zone, or none."
+            f"{title} could have the year first or last, as in {listed(days[:4].to_pylist(), 3)}. "
+            "If last, read the file with dayfirst=True or dayfirst=False; otherwise write years "
+            "in four digits."
         )
-    # Year-first spellings that the fast parser refuses get the slow one, if their month is a month.
-    dates = pd.to_datetime(words, format="ISO8601", errors="coerce", utc=True)
-    rest = dates.isna() & ~words.str.match(r"\d{4}[-/.](?:1[3-9]|[2-9]\d)")
-    if rest.any():
-        slow = pd.to_datetime(words[rest], format="mixed", errors="coerce", utc=True)
-        dates = pd.concat([dates[~rest], slow]) if (~rest).any() else slow
-    dates = dates if zoned.any() else dates.dt.tz_localize(None)
-    # Some systems write this for "no end", and pandas 2 parses only as far as 2262.
-    never = words.index[words.str.startswith("9999-12-31").astype(bool)]
-    if dates[never].isna().any():
-        dates = dates.dt.as_unit("us").copy()
-        dates[never] = pd.Timestamp("9999-12-31", tz=dates.dt.tz)
-    return dates.reindex(index)
-
-
-def _year_last(words: pd.Series) -> pd.DataFrame:
-    matching = words[words.str.fullmatch(_YEAR_LAST, case=False).astype(bool)]
-    return matching.astype(object).str.upper().str.extract(f"^{_YEAR_LAST}$").astype(object)
-
-
-def _settle_order(words: pd.Series, parts: pd.DataFrame, title: str) -> bool:
-    if words.str.match(r"\d\d-(?:0\d|1[0-2])-(?:[0-2]\d|3[01])\b").all():
-        raise LifeDataError(
-            f"{title} could have the year first or last, as in {listed(words, 3)}. If last, read "
-            "the file with dayfirst=True or dayfirst=False; otherwise write years in four digits."
-        )
-    proven = day_order(words)
+    proven = _proven_orders(days)
     if len(proven) == 1:
         return proven.pop()
-    differ = parts[0].astype(int) != parts[1].astype(int)
-    if not proven and (parts[[0, 1]].astype(int) > 12).any(axis=None):
-        return bool((parts[0].astype(int) > 12).any())
-    if not differ.any():
+    if not proven and (np.maximum(first, second) > 12).any():
+        return bool((first > 12).any())
+    if (first == second).all():
         return True
     cause = "mixes day-first and month-first dates" if proven else "could be day or month first"
     raise LifeDataError(
-        f"{title} {cause}, as in {listed(words[differ], 3)}. Read the file with dayfirst=True or "
-        "dayfirst=False, or write dates as 2024-12-31."
+        f"{title} {cause}, as in {listed(days.filter(first != second)[:4].to_pylist(), 3)}. Read "
+        "the file with dayfirst=True or dayfirst=False, or write dates as 2024-12-31."
     )

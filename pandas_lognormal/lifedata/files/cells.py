@@ -7,13 +7,17 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from pandas_lognormal.lifedata.dates import day_order, look_like_dates, parse_dates
+from pandas_lognormal.arrays import Mask
+from pandas_lognormal.lifedata.dates import DATE, ZERO_DATE, WrittenDates
+from pandas_lognormal.lifedata.files.grid import PLACEHOLDER
 from pandas_lognormal.lifedata.files.numerals import parse_numbers, possible_marks, settle_mark
+from pandas_lognormal.lifedata.words import Words, all_match, filled, matching
 
-#: Missing among numbers, dates and booleans. Among text they are text.
-_PLACEHOLDERS = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "<na>"]
-_NATIVE = {"integer", "floating", "mixed-integer-float", "boolean", "datetime", "timedelta"}
+#: A spreadsheet shows an empty date as 0, or as midnight of no day.
+_NO_DATE = f"{PLACEHOLDER}|{ZERO_DATE}|0|00:00:00"
 
 
 @dataclass(frozen=True)
@@ -25,87 +29,92 @@ class Conventions:
     usual_decimal: str | None = None
 
 
-def as_words(cells: pd.Series) -> pd.Series:
-    """Any cells as stripped text, with '' for the empty ones."""
-    codes, distinct = pd.factorize(cells)
-    words = pd.Series(np.append(distinct.to_numpy(object), ""), dtype=object)
-    if pd.api.types.infer_dtype(words) != "string":
-        return cells.astype(object).where(cells.notna(), "").map(str).astype(object).str.strip()
-    return pd.Series(words.str.strip().to_numpy(object)[codes], index=cells.index, dtype=object)
-
-
 class Cells:
-    """One column. Its distinct words are examined once each."""
+    """One column: its words, and any numbers or durations that a workbook stored for them."""
 
-    def __init__(self, name: str, cells: pd.Series, words: pd.Series, keep_text: bool) -> None:
-        self.name, self.cells, self.keep_text = name, cells, keep_text
-        self.codes, distinct = pd.factorize(words)
-        self.words = pd.Series(distinct, dtype="string[pyarrow]")
-        self.values = self.words[~self.words.str.lower().isin(_PLACEHOLDERS)]
-        self.present = np.isin(self.codes, self.values.index)
-        self.native = pd.api.types.infer_dtype(cells[self.present]) in _NATIVE
-        # A workbook's own numbers have no separators to read, even beside numbers typed as text.
-        self.stored = np.zeros(len(cells), dtype=bool)
-        if not self.native and pd.api.types.infer_dtype(cells) != "string":
-            self.stored = cells.map(type).isin([int, float]).to_numpy() & self.present
-            self.values = self.values[self.values.index.isin(self.codes[~self.stored])]
-        self.is_parsed = not (keep_text or self.native or self.values.empty)
+    def __init__(self, name: str, words: Words, stored: np.ndarray | None, keep_text: bool) -> None:
+        self.name, self.words, self.keep_text = name, words, keep_text
+        self.stored = np.full(len(words), np.nan) if stored is None else stored
+        self.is_stored = ~np.isnan(self.stored)
+        self.present = filled(words) if keep_text else ~matching(words, PLACEHOLDER)
+        self.written = self.present & ~self.is_stored
+        self.values = words if self.written.all() else words.filter(self.written)
+        self.is_parsed = not keep_text and bool(self.written.any())
 
     @cached_property
     def marks(self) -> set[str]:
         return possible_marks(self.values) if self.is_parsed else set()
 
     @cached_property
-    def is_dates(self) -> bool:
-        samples = (self.values[:20], self.values)
-        return self.is_parsed and all(look_like_dates(some).all() for some in samples)
+    def dates(self) -> tuple[WrittenDates, Mask] | None:
+        """The dates, and the rows that have one."""
+        if not self.is_parsed or self.marks or not all_match(self.words, f"{DATE}|{_NO_DATE}"):
+            return None
+        rows = ~matching(self.words, _NO_DATE)
+        if not rows.any() and all_match(self.values, "0+|00:00:00"):
+            return None
+        return WrittenDates(self.words.filter(rows)), rows
 
     def typed(self, conventions: Conventions) -> pd.Series:
-        if self.native and not self.keep_text:
-            native = self.cells.reset_index(drop=True)[self.present].infer_objects()
-            return _with_gaps(native, np.arange(len(self.cells)))
-        parsed = self._parsed(conventions) if self.is_parsed else None
-        if parsed is not None and self.stored.any():
-            if parsed.dtype.kind in "if":
-                numbers = _with_gaps(parsed, self.codes).to_numpy(dtype=float, copy=True)
-                numbers[self.stored] = self.cells[self.stored]
-                return pd.Series(numbers)
-            parsed = None
-        if parsed is None:
-            text = self.words[self.words != ""]
-            parsed = pd.Series(text.tolist(), text.index, dtype=float if text.empty else None)
-        return _with_gaps(parsed, self.codes)
+        parsed = None if self.keep_text else self._parsed(conventions)
+        if parsed is not None:
+            return parsed
+        rows = filled(self.words)
+        if not rows.any():
+            return pd.Series(np.full(len(rows), np.nan))
+        text = pc.if_else(rows, self.words, pa.scalar(None, pa.large_string())).to_pandas()
+        return text.where(rows) if text.dtype == object else text
 
     def _parsed(self, conventions: Conventions) -> pd.Series | None:
-        values = self.values
+        if not self.present.any():
+            return None
+        if self.stored.dtype.kind == "m" and self.is_stored.any():
+            return None if self.written.any() else pd.Series(self.stored)
+        if not self.written.any():
+            return self._numbers(".")
         if conventions.decimal in self.marks:
-            return parse_numbers(values, str(conventions.decimal))
+            return self._numbers(str(conventions.decimal))
         if self.marks and conventions.decimal is None:
             mark = max(self.marks)
             if len(self.marks) == 2:
-                mark = settle_mark(values, self.name, conventions.sep, conventions.usual_decimal)
-            return parse_numbers(values, mark)
-        if self.is_dates:
-            dates = parse_dates(values, repr(self.name), conventions.dayfirst)
-            return dates if dates.notna().all() else None
-        truth = values.str.lower()
-        return (truth == "true").astype(bool) if truth.isin(["true", "false"]).all() else None
+                usual = conventions.usual_decimal
+                mark = settle_mark(self.values, self.name, conventions.sep, usual)
+            return self._numbers(mark)
+        if self.dates:
+            written, rows = self.dates
+            dates = written.parsed(repr(self.name), conventions.dayfirst)
+            return _with_gaps(dates, rows) if dates.notna().all() else None
+        if not self.is_stored.any() and all_match(self.values, "true|false"):
+            return _with_gaps(pd.Series(matching(self.values, "true")), self.present)
+        return None
+
+    def _numbers(self, mark: str) -> pd.Series:
+        numbers = parse_numbers(self.values, mark)
+        if self.is_stored.any():
+            stored = self.stored[self.is_stored]
+            is_whole = (abs(stored) < 2**63).all() and (stored % 1 == 0).all()
+            every = np.zeros(len(self.words), dtype=numbers.dtype if is_whole else float)
+            every[self.written], every[self.is_stored] = numbers, stored
+            numbers = every[self.present]
+        return _with_gaps(pd.Series(numbers, copy=True), self.present)
 
 
 def typed_table(columns: list[Cells], given: Conventions) -> pd.DataFrame:
     """What one column proves about the decimal mark or the order of dates holds for the others."""
     marks = {next(iter(column.marks)) for column in columns if len(column.marks) == 1}
-    orders = {order for column in columns if column.is_dates for order in day_order(column.values)}
+    orders = {order for c in columns if c.dates for order in c.dates[0].proven_orders}
     conventions = Conventions(
         given.sep,
         given.decimal,
         orders.pop() if given.dayfirst is None and len(orders) == 1 else given.dayfirst,
         marks.pop() if len(marks) == 1 else None,
     )
-    return pd.DataFrame({column.name: column.typed(conventions) for column in columns})
+    return pd.DataFrame({column.name: column.typed(conventions) for column in columns}, copy=False)
 
 
-def _with_gaps(values: pd.Series, labels: np.ndarray) -> pd.Series:
-    if values.dtype == bool and not np.isin(labels, values.index).all():
-        values = values.astype("boolean")
-    return values.reindex(labels).reset_index(drop=True)
+def _with_gaps(values: pd.Series, rows: Mask) -> pd.Series:
+    """The values in the marked rows. Whole numbers stay whole, and booleans stay booleans."""
+    if rows.all():
+        return values
+    nullable = values.astype({"i": "Int64", "b": "boolean"}.get(values.dtype.kind, values.dtype))
+    return pd.Series(nullable.array.take(np.where(rows, rows.cumsum() - 1, -1), allow_fill=True))

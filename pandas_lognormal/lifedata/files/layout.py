@@ -2,118 +2,136 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.exceptions import LifeDataError, counted, listed, warn
+from pandas_lognormal.lifedata.dates import DATE
+from pandas_lognormal.lifedata.files.grid import PLACEHOLDER, Grid
+from pandas_lognormal.lifedata.files.numerals import NUMERAL
+from pandas_lognormal.lifedata.files.totals import without_totals
+from pandas_lognormal.lifedata.words import filled, matching
 
 _HEAD_ROWS = 100
-_TOTAL = r"\b(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totale|average|mean)\b"
-_NUMBER = re.compile(r"[-+]?\d[\d.,/: -]*")
+_VALUE = rf"{NUMERAL}|[-+]?\d[\d.,/: -]*|{DATE}|[-+]?inf"
+_RULE = r"[-=_+ ]{4,}|===|___"
 
 
-def find_table(words: pd.DataFrame, header_row: int | None) -> tuple[dict[int, str], pd.Index]:
-    """The name of each column in use, and the numbers of the data rows. Blank cells are ''."""
-    filled = words != ""
-    rows = words.index[filled.any(axis=1)]
-    if rows.empty:
+def find_table(grid: Grid, header_row: int | None) -> tuple[dict[int, str], Grid]:
+    """The name of each column in use, and the data rows."""
+    grid = grid[(grid.filled_cells() > 0) & ~_ruled_lines(grid)]
+    if not len(grid):
         raise LifeDataError("The file is empty.")
     if header_row is None:
-        header_row = _find_header(words.loc[rows[:_HEAD_ROWS]])
-    elif header_row not in rows:
+        header_row = _find_header(grid[:_HEAD_ROWS])
+    elif header_row not in grid.rows:
         raise LifeDataError(f"header_row={header_row!r} is no filled row. Rows count from 1.")
-    header = words.loc[header_row].str.split().str.join(" ")
-    rows = rows[rows > header_row]
-    used = (header != "") | filled.loc[rows].any()
-    names = {k: name or f"Unnamed: {k}" for k, name in header[used].items()}
+    place = int(np.searchsorted(grid.rows, header_row))
+    header = {k: " ".join(words[place].as_py().split()) for k, words in grid.columns.items()}
+    data = without_totals(grid[place + 1 :], header)
+    used = [k for k, name in header.items() if name or filled(data.columns[k]).any()]
+    names = {k: header[k] or f"Unnamed: {k}" for k in used}
     if repeated := pd.Index(names.values())[pd.Index(names.values()).duplicated()].tolist():
         raise LifeDataError(
             f"The header in row {header_row} names {listed(repeated)} more than once. "
             "Rename those columns, or give the right row with header_row=."
         )
-    data = _without_footer(words.loc[rows, used])
-    beyond = filled.loc[data, used & (words.columns > header[header != ""].index[-1])].any(axis=1)
+    last = max(k for k, name in header.items() if name)
+    beyond = Grid(data.rows, {k: data.columns[k] for k in used if k > last}).filled_cells() > 0
     if beyond.any():
         raise LifeDataError(
-            f"{counted(beyond.sum(), 'row{s}')} (row {listed(data[beyond])}) run past the header "
-            f"in row {header_row}. Look for a stray separator or a missing name, "
+            f"{counted(beyond.sum(), 'row{s}')} (row {listed(data.rows[beyond])}) run past the "
+            f"header in row {header_row}. Look for a stray separator or a missing name, "
             "or give header_row=."
         )
     return names, data
 
 
-def _find_header(head: pd.DataFrame) -> int:
-    filled = head != ""
-    numeric = head.map(lambda word: bool(_NUMBER.fullmatch(word)))
-    wordy = ~numeric.any(axis=1)
-    in_use = filled.sum() >= min(max(2, len(head) // 10), len(head))
-    if in_use.sum() <= 1:  # one column: the last line of text before the numbers
-        before = wordy.cummin()
-        found = head.index[before][-1] if before.any() and not before.all() else head.index[0]
+def _ruled_lines(grid: Grid) -> np.ndarray:
+    """Lines of dashes, which set rows apart as blank lines do."""
+    ruled = np.ones(len(grid), dtype=bool)
+    for words in grid.columns.values():
+        if ruled.any():
+            ruled &= matching(words, f"|{_RULE}")
+    return ruled
+
+
+def _find_header(head: Grid) -> int:
+    def cells(pattern: str) -> pd.DataFrame:
+        marked = {k: matching(words, pattern) for k, words in head.columns.items()}
+        return pd.DataFrame(marked, index=head.rows)
+
+    used, numeric = ~cells(""), cells(_VALUE)
+    named = used & ~numeric & ~cells(PLACEHOLDER)
+    in_use = used.sum() >= min(max(2, len(head) // 10), len(head))
+    if (
+        in_use.sum() <= 1
+        and (used.sum(axis=1) > 1).sum() <= used.loc[:, in_use].any(axis=1).sum() // 2
+    ):
+        found = _header_of_one_column(named.any(axis=1), cells(r"(?s).*\d.*").any(axis=1))
     else:
-        # Titles leave columns empty. A header fills them all, except perhaps the first.
-        full = filled.loc[:, in_use].iloc[:, 1:].all(axis=1)
-        found = full.idxmax()
-        wide_enough = filled.sum(axis=1) > np.where(head.index == found - 1, 1, in_use.sum() / 2)
-        fuller = wordy & wide_enough & (head.index < found)
-        after_gap = full & wordy & (head.index.to_series().diff() > 1)
-        if after_gap[:12].any() and not wordy[head.index > after_gap.idxmax()].all():
-            found = after_gap.idxmax()  # under a block of "name, value" lines
-        elif not wordy[found] and fuller.any():
-            found = head.index[fuller][-1]  # a header with a gap in it
-    if (numeric.loc[found] == filled.loc[found]).all():
+        columns = in_use if in_use.sum() > 1 else used.any()
+        found = _header_of_columns(used.loc[:, columns], numeric, named)
+    if (numeric.loc[found] == used.loc[found]).all():
         raise LifeDataError(
             f"Row {found} holds only numbers, so the file seems to have no header. "
             "Add a row of column names, or point to it with header_row=."
         )
+    _report_lost_rows(found, used, numeric)
     return int(found)
 
 
-def _without_footer(body: pd.DataFrame) -> pd.Index:
-    """Leave out totals and closing notes. A row that only might be one stays, and is reported."""
-    labelled, repeated = np.zeros((2, len(body)), dtype=bool)
-    for _, cells in body.iloc[:, :3].items():
-        codes, words = pd.factorize(cells)
-        is_label = _are_total_labels(pd.Series(words, dtype="string[pyarrow]"))
-        labelled |= is_label[codes]
-        repeated |= (is_label & (np.bincount(codes, minlength=len(words)) > 1))[codes]
-    end = len(body)
-    while end > 1 and ((labelled & ~repeated)[end - 1] or _is_note(body, end - 1)):
-        end -= 1
-    dropped = np.arange(len(body)) >= end
-    if labelled.any():
-        # A supplier can be called Total. A sum leaves cells empty, or says more than that word.
-        filled = body != ""
-        has_gaps = (~filled[labelled] & filled[~labelled].all()).any(axis=1)
-        is_bare = body[labelled].map(lambda word: word.casefold() == "total").any(axis=1)
-        dropped[labelled] |= (has_gaps | ~is_bare).to_numpy()
-    if dropped.any():
-        lines = counted(dropped.sum(), "line{s} of totals or notes")
-        warn(f"Left out {lines} (row {listed(body.index[dropped])}).")
-    if (kept := labelled & ~dropped).any():
-        warn(f"Row {listed(body.index[kept])} may hold totals, but is kept as data. Check it.")
-    return body.index[~dropped]
+def _header_of_one_column(named: pd.Series, has_digits: pd.Series) -> int:
+    """With one column, a title looks like a header, and so may a value."""
+    leading = named.index[named.cummin()]
+    if leading.empty or (named.all() and (np.diff(leading[:12]) == 1).all()):
+        return int(named.index[0])
+    after_gap = leading[1:12][np.diff(leading[:12]) > 1]
+    block = leading[leading >= after_gap[-1]] if 0 < len(after_gap) < 4 else leading
+    if len(block) == 1 or len(block) > 3 or named.all() or has_digits[block[-1]]:
+        return int(block[0])
+    warn(
+        f"Row {block[-1]} is taken as the header, and the text above it as a title. "
+        "If that is wrong, give header_row=."
+    )
+    return int(block[-1])
 
 
-def _are_total_labels(words: pd.Series) -> np.ndarray:
-    """'Total' and its like, alone or beside another of the column's values, as in 'Pump Total'."""
-    some = words[words.str.contains(_TOTAL, case=False)].astype(object)
-    rest = some.str.replace(_TOTAL, "", case=False, regex=True).str.strip(" :")
-    return words.index.isin(some.index[(rest == "") | rest.isin(words) | rest.str.isdigit()])
+def _header_of_columns(used: pd.DataFrame, numeric: pd.DataFrame, named: pd.DataFrame) -> int:
+    """Titles leave columns empty. A header fills them all, except perhaps the first."""
+    rows = used.index
+    wordy = ~numeric.any(axis=1) & named.any(axis=1)
+    full = used.iloc[:, 1:].all(axis=1)
+    found = full.idxmax()
+    all_names = (named[used.columns] == used).all(axis=1)
+    after_gap = full & wordy & all_names & (rows.to_series().diff() > 1)
+    if after_gap[:12].any() and not wordy[rows > after_gap.idxmax()].all():
+        later = after_gap.idxmax()
+        if not (wordy[found] and _rows_like_data(later, used, numeric).sum() > 1):
+            return int(later)  # under a block of "name, value" lines
+    wide_enough = used.sum(axis=1) > np.where(rows == found - 1, 1, used.shape[1] / 2)
+    with_gaps = wordy & wide_enough & (rows < found)
+    if not (wordy[found] and all_names[found]) and with_gaps.any():
+        # Rows of data with their numbers blank may follow it.
+        widths = used.sum(axis=1)[with_gaps]
+        return int(widths.index[widths == widths.max()][0])
+    return int(found)
 
 
-def _is_note(body: pd.DataFrame, position: int) -> bool:
-    row = body.iloc[position]
-    cells = row[row != ""]
-    if len(cells) == len(row):
-        return False
-    if text := [cell for cell in cells if not _NUMBER.fullmatch(cell)]:
-        apart = body.index[position] > body.index[position - 1] + 1
-        is_total = len(text) == 1 and re.match(_TOTAL, text[0], re.IGNORECASE)
-        return bool(is_total) or (len(cells) == 1 and (apart or text[0].startswith("#")))
-    # With no label, only its being the sum of the rows above marks a line of totals.
-    above = body.iloc[:position][cells.index].apply(pd.to_numeric, errors="coerce")
-    sums = np.isclose(above.sum(), pd.to_numeric(cells, errors="coerce").astype(float))
-    return bool((sums & (above > 0).sum().gt(2)).all())
+def _rows_like_data(header: int, used: pd.DataFrame, numeric: pd.DataFrame) -> pd.Series:
+    """Rows down to the header that have their numbers and their text where the rows below do."""
+    below, numeric = used.index > header, numeric[used.columns]
+    numbers = numeric[below].sum() > used[below].sum() / 2
+    always = used[below].all()
+    alike = ((numeric == numbers) | ~used).all(axis=1) & (used | ~always).all(axis=1)
+    return (alike & numeric.any(axis=1) & below.any())[~below]
+
+
+def _report_lost_rows(header: int, used: pd.DataFrame, numeric: pd.DataFrame) -> None:
+    alike = _rows_like_data(header, used, numeric)
+    # Above a table of two columns, a line such as "Exported, 2024-04-01" looks like data too.
+    if alike[header] or alike.sum() > (2 if used.loc[header].sum() <= 2 else 0):
+        warn(
+            f"Row {header} is taken as the header, so row {listed(alike.index[alike])} is left "
+            "out, though it looks like data. Add a row of column names, or give header_row=."
+        )

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-import pandas as pd
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pandas_lognormal.exceptions import LifeDataError, listed
+from pandas_lognormal.lifedata.words import Words, all_match, containing
 
-_GAPS = " \u00a0\u202f'\u2019"
+#: A number in any spelling, with any mark of a survivor. It need not be one that can be read.
+NUMERAL = r"(?:[<>]=? ?)?[-+\x{2212}]?[.,]?\d[\d.,' ]*(?:e[-+]?\d+)? ?[+*%]?"
+
+_GAPS = " '\u2019"
 
 
-def _pattern(decimal: str) -> str:
+def number_pattern(decimal: str) -> str:
     group = "," if decimal == "." else "."
     # No leading zero, and at most 15 digits: 007 and long serial numbers are names.
     plain = r"0|[1-9]\d{0,14}"
@@ -21,33 +27,34 @@ def _pattern(decimal: str) -> str:
     return f"[-+\u2212]?(?:{usual}|{fraction}|[iI]nf(?:inity)?)"
 
 
-def possible_marks(words: pd.Series) -> set[str]:
+def possible_marks(words: Words) -> set[str]:
     """The decimal marks with which all these words are numbers."""
-    return {
-        mark
-        for mark in ".,"
-        if all(some.str.fullmatch(_pattern(mark)).all() for some in (words[:20], words))
-    }
+    return {mark for mark in ".," if all_match(words, number_pattern(mark))}
 
 
-def settle_mark(words: pd.Series, name: str, sep: str, usual: str | None) -> str:
+def settle_mark(words: Words, name: str, sep: str, usual: str | None) -> str:
     """The decimal mark of words that fit both, such as 1,234; `usual` is the other columns'."""
-    marked = words[words.str.contains("[.,]")]
-    has_commas = marked.str.contains(",").any()
+    marked = words.filter(containing(words, "[.,]"))
+    has_commas = containing(marked, ",").any()
     # 1.150 beside 450 suggests thousands, since no program pads only some of its numbers.
-    padded = not has_commas and marked.str.endswith("0").any() and len(marked) < len(words)
+    padded = not has_commas and containing(marked, "0$").any() and len(marked) < len(words)
     if usual == "," or (usual and not padded):
         return usual
-    if marked.empty or not (padded or has_commas or sep == ";"):
+    if not len(marked) or not (padded or has_commas or sep == ";"):
         return "."
     raise LifeDataError(
-        f"In {name!r}, {listed(marked, 3)} could be thousands or decimals. Give the decimal mark "
-        'with decimal="." or decimal=",", or keep the column as it is with text=.'
+        f"In {name!r}, {listed(marked.unique()[:4].to_pylist(), 3)} could be thousands or "
+        'decimals. Give the decimal mark with decimal="." or decimal=",", or keep the column as '
+        "it is with text=."
     )
 
 
-def parse_numbers(words: pd.Series, decimal: str) -> pd.Series:
-    grouping = "," if decimal == "." else "."
-    plain = words.str.replace(f"[{grouping}{_GAPS}+]", "", regex=True)
-    plain = plain.str.replace(decimal, ".").str.replace("\u2212", "-").astype(object)
-    return plain.astype(float if plain.str.contains("[.a-zA-Z]").any() else "int64")
+def parse_numbers(words: Words, decimal: str) -> np.ndarray:
+    """Integers if all of them are written as such, and otherwise floats."""
+    ignored = f"[{',' if decimal == '.' else '.'}{_GAPS}+]"
+    if containing(words, f"{ignored}|\u2212").any():
+        words = pc.replace_substring(pc.replace_substring_regex(words, ignored, ""), "\u2212", "-")
+    if decimal == ",":
+        words = pc.replace_substring(words, ",", ".")
+    is_whole = all_match(words, r"-?\d{1,18}")
+    return words.cast(pa.int64() if is_whole else pa.float64()).to_numpy()

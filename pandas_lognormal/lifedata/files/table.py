@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,12 +9,14 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from pandas_lognormal.exceptions import LifeDataError, check_choice, listed
+from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.columns import match_name
-from pandas_lognormal.lifedata.files.cells import Cells, Conventions, as_words, typed_table
+from pandas_lognormal.lifedata.files.archives import ZIP_MARK, unpacked
+from pandas_lognormal.lifedata.files.cells import Cells, Conventions, typed_table
 from pandas_lognormal.lifedata.files.delimited import read_delimited
 from pandas_lognormal.lifedata.files.layout import find_table
-from pandas_lognormal.lifedata.files.workbook import OLD_EXCEL_MARK, ZIP_MARK, read_sheet
+from pandas_lognormal.lifedata.files.parquet import PARQUET_MARK, read_parquet
+from pandas_lognormal.lifedata.files.workbook import OLD_EXCEL_MARK, read_sheet
 
 
 def read_table(
@@ -34,7 +35,8 @@ def read_table(
     Parameters
     ----------
     path : path or binary file
-        Parquet, CSV, TSV or Excel. The content decides which, not the name.
+        Parquet, CSV, TSV or Excel, compressed or not, or a folder of Parquet files. The content
+        decides which, not the name.
     sheet : str
         Needed when several sheets of a workbook hold tables.
     encoding, sep : str
@@ -57,38 +59,39 @@ def read_table(
     """
     check_choice("decimal", decimal, [None, ".", ","])
     check_choice("dayfirst", dayfirst, [None, True, False])
-    raw = path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
-    if isinstance(raw, str):
-        raw = raw.encode()
-    if raw.startswith(b"PAR1"):
+    source = _content(path)
+    if isinstance(source, Path) or source.startswith(PARQUET_MARK):
         others = {"header_row": header_row, "decimal": decimal, "dayfirst": dayfirst}
-        _refuse_options("Parquet", sheet=sheet, encoding=encoding, sep=sep, **others)
-        frame = _read_parquet(raw)
+        _refuse_options("a Parquet", sheet=sheet, encoding=encoding, sep=sep, **others)
+        frame = read_parquet(source)
         return frame.astype(dict.fromkeys(_text_columns(text, frame.columns), "string"))
-    if raw.startswith((ZIP_MARK, OLD_EXCEL_MARK)):
-        _refuse_options("Excel", encoding=encoding, sep=sep)
-        grid, sep = read_sheet(raw, sheet), ""
+    if source.startswith((ZIP_MARK, OLD_EXCEL_MARK)):
+        _refuse_options("an Excel", encoding=encoding, sep=sep)
+        grid, sep = read_sheet(source, sheet), ""
     else:
-        _refuse_options("text", sheet=sheet)
-        grid, sep = read_delimited(raw, encoding, sep)
-    words = pd.DataFrame({k: as_words(cells) for k, cells in grid.items()})
-    names, rows = find_table(words, header_row)
+        _refuse_options("a text", sheet=sheet)
+        grid, sep = read_delimited(source, encoding, sep)
+    del source
+    names, grid = find_table(grid, header_row)
     kept = _text_columns(text, names.values())
-    columns = [Cells(n, grid.loc[rows, k], words.loc[rows, k], n in kept) for k, n in names.items()]
+    columns = [Cells(n, grid.columns[k], grid.stored.get(k), n in kept) for k, n in names.items()]
     return typed_table(columns, Conventions(sep, decimal, dayfirst))
 
 
+def _content(path: str | os.PathLike[str] | BinaryIO) -> bytes | Path:
+    """A file's bytes, unpacked, or else a folder."""
+    if hasattr(path, "read"):
+        raw = path.read()
+        return unpacked(raw.encode() if isinstance(raw, str) else raw)
+    place = Path(path).expanduser()
+    return place if place.is_dir() else unpacked(place.read_bytes())
+
+
 def _text_columns(text: str | Iterable[str], names: Iterable[str]) -> list[str]:
-    return [match_name(name, list(names)) for name in ([text] if isinstance(text, str) else text)]
-
-
-def _read_parquet(raw: bytes) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(io.BytesIO(raw))
-    except (OSError, ValueError) as error:
-        raise LifeDataError(f"The Parquet file is damaged ({error}). Export it again.") from None
+    labels = list(names)
+    return [match_name(name, labels) for name in ([text] if isinstance(text, str) else text)]
 
 
 def _refuse_options(kind: str, **options: object) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise ValueError(f"This is a {kind} file, to which {listed(given)} does not apply.")
+    if given := [f"{name}=" for name, value in options.items() if value is not None]:
+        raise ValueError(f"This is {kind} file, to which {' or '.join(given)} does not apply.")

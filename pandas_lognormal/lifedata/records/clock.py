@@ -11,9 +11,12 @@ import pandas as pd
 from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError, listed, refuse_rows
 from pandas_lognormal.lifedata.columns import LOST, Column, find, find_or_repeat, has_label
-from pandas_lognormal.lifedata.dates import day_order, look_like_dates, parse_dates
+from pandas_lognormal.lifedata.dates import ZERO_DATE, day_order, look_like_dates, parse_dates
 from pandas_lognormal.lifedata.numbers import content, decategorised, to_times
 from pandas_lognormal.lifedata.units import in_unit
+from pandas_lognormal.lifedata.words import as_words, matching
+
+_SPREADSHEET_DAY_ZERO = pd.Timestamp("1899-12-30")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Clock:
             raise LifeDataError(
                 f"{dates[0].title} holds dates but {numbers[0].title} does not. "
                 "Give dates throughout, or meter readings throughout."
+                + _spreadsheet_dates_hint(numbers[0], dates)
             )
         if dates:
             readings = _common_resolution(_in_utc(columns, dates))
@@ -87,6 +91,7 @@ def _with_text_parsed(columns: dict[str, Column]) -> dict[str, Column]:
     """Text as dates, with day and month in the same order throughout."""
     texts = {r: pd.factorize(c.values) for r, c in columns.items() if content(c.values) == "text"}
     words = {role: pd.Series(found.astype(str)).str.strip() for role, (_, found) in texts.items()}
+    words = {r: some.mask(matching(as_words(some), ZERO_DATE), "") for r, some in words.items()}
     orders = {order for some in words.values() for order in day_order(some)}
     if len(orders) > 1:
         titles = " and ".join(columns[role].title for role in texts)
@@ -103,7 +108,7 @@ def _with_text_parsed(columns: dict[str, Column]) -> dict[str, Column]:
 def _parsed(column: Column, codes: Ints, words: pd.Series, dayfirst: bool | None) -> pd.Series:
     values, title = column.values, column.title
     dates = parse_dates(words, title, dayfirst)
-    unreadable = (dates.isna() & (words != "")).to_numpy()
+    unreadable = dates.isna().to_numpy() & (words != "").to_numpy()
     refuse_rows(
         np.append(unreadable, False)[codes],
         values.index,
@@ -113,6 +118,26 @@ def _parsed(column: Column, codes: Ints, words: pd.Series, dayfirst: bool | None
         "pd.to_datetime, or with pd.to_numeric if it holds meter readings.",
     )
     return dates.reindex(codes).set_axis(values.index).rename(values.name)
+
+
+def _spreadsheet_dates_hint(numbers: Column, dates: list[Column]) -> str:
+    """How to go on if the numbers count days, as spreadsheets do. They could be meter readings."""
+    if content(numbers.values) != "number":
+        return ""
+    first = numbers.values.dropna().iloc[0]
+    if not 10_000 < first < 80_000:  # 1927 to 2119
+        return ""
+    day = _SPREADSHEET_DAY_ZERO + pd.Timedelta(days=int(first))
+    hint = (
+        f" If {first:g} is a spreadsheet's number for the date {day:%Y-%m-%d}, format such "
+        "columns as dates in the spreadsheet and save it again"
+    )
+    if all(column.source is LOST and len(column.values) == 1 for column in dates):
+        moments = {c.role: as_datetimes(c).iloc[0].tz_localize(None) for c in dates}
+        zero = _SPREADSHEET_DAY_ZERO.to_julian_date()
+        days = [f"{role}={when.to_julian_date() - zero:.10g}" for role, when in moments.items()]
+        hint += f', or count in days too, with {", ".join(days)} and unit="D"'
+    return hint + "."
 
 
 def _meter(column: Column, unit: str) -> Floats:
@@ -146,7 +171,11 @@ def as_datetimes(column: Column) -> pd.Series:
     zoned = {getattr(value, "tzinfo", None) is not None for value in values.dropna().unique()}
     if len(zoned) > 1:
         raise LifeDataError(f"{column.title} has times with and without a zone. Give all a zone.")
-    return pd.to_datetime(values, utc=True in zoned)
+    try:
+        return pd.to_datetime(values, utc=True in zoned)
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 stops at 2262, unless told the resolution
+        tick = "datetime64[us, UTC]" if True in zoned else "datetime64[us]"
+        return values.astype(tick)
 
 
 def _in_utc(columns: dict[str, Column], filled: list[Column]) -> dict[str, pd.Series]:
@@ -173,4 +202,5 @@ def _in_utc(columns: dict[str, Column], filled: list[Column]) -> dict[str, pd.Se
 def _common_resolution(dates: dict[str, pd.Series]) -> dict[str, Any]:
     # Microseconds hold the year 9999, which some systems write for "no end"; nanoseconds do not.
     fine = any(v.dt.unit == "ns" and (v.dt.nanosecond > 0).any() for v in dates.values())
+    fine = fine and not any(((v.dt.year < 1678) | (v.dt.year > 2261)).any() for v in dates.values())
     return {role: v.dt.as_unit("ns" if fine else "us").to_numpy() for role, v in dates.items()}
