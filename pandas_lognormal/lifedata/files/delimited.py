@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from pandas_lognormal import limits
 from pandas_lognormal.exceptions import LifeDataError, warn
 from pandas_lognormal.lifedata.files.grid import (
     Grid,
@@ -25,6 +24,7 @@ from pandas_lognormal.lifedata.files.grid import (
 )
 from pandas_lognormal.lifedata.files.quotes import report_swallowed_rows, with_quotes_mended
 from pandas_lognormal.lifedata.words import Words, filled
+from pandas_lognormal.limits import MOST_COLUMNS
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -94,7 +94,7 @@ def _split(
 ) -> tuple[dict[int, Words], list[arrow_csv.InvalidRow]]:
     """The columns of the rows that have this many cells, and the other rows."""
     way_out = "Check its line endings, or name the separator with sep=."
-    check_size("A row", width, limits.MOST_COLUMNS, "columns", way_out)
+    check_size("A row", width, MOST_COLUMNS, "columns", way_out)
     names = [str(k) for k in range(width)]
     uneven = []
 

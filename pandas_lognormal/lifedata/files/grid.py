@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow.compute as pc
 
-from pandas_lognormal import limits
 from pandas_lognormal.arrays import Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.words import Words, as_words, containing, distinct, filled
+from pandas_lognormal.limits import MOST_CELL_LENGTH, MOST_CELLS, MOST_UNPACKED_BYTES
 
 #: Missing among numbers, dates and booleans. Among text they are text.
 PLACEHOLDER = r"|na|#?n/a|nan|nat|null|none|<na>|\\N|\.|\*{1,3}|-{1,3}|[\x{2013}\x{2014}]"
@@ -49,21 +49,21 @@ def check_size(what: str, size: int, most: int, unit: str, way_out: str) -> None
 
 
 def check_unpacked(size: int) -> None:
-    if size > limits.MOST_UNPACKED_BYTES:
+    if size > MOST_UNPACKED_BYTES:
         raise LifeDataError(
-            f"The file unpacks to more than the limit of {limits.MOST_UNPACKED_BYTES / 2**30:g} "
+            f"The file unpacks to more than the limit of {MOST_UNPACKED_BYTES / 2**30:g} "
             "GiB. Split the table, or export only the columns that you need."
         )
 
 
 def check_cells(cells: int) -> None:
     way_out = "Split it, or export only the columns that you need."
-    check_size("The table", cells, limits.MOST_CELLS, "cells", way_out)
+    check_size("The table", cells, MOST_CELLS, "cells", way_out)
 
 
 def check_cell_length(length: int, where: str = "A cell") -> None:
     way_out = "Shorten it, or look for a stray quote."
-    check_size(where, length, limits.MOST_CELL_LENGTH, "characters", way_out)
+    check_size(where, length, MOST_CELL_LENGTH, "characters", way_out)
 
 
 def tidied(words: Words, rows: Ints) -> Words:

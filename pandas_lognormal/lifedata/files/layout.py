@@ -102,13 +102,14 @@ def _header_of_columns(used: pd.DataFrame, numeric: pd.DataFrame, named: pd.Data
     rows = used.index
     wordy = ~numeric.any(axis=1) & named.any(axis=1)
     full = used.iloc[:, 1:].all(axis=1)
-    found = full.idxmax()
+    found = int(rows[full.argmax()])
     all_names = (named[used.columns] == used).all(axis=1)
     after_gap = full & wordy & all_names & (rows.to_series().diff() > 1)
-    if after_gap[:12].any() and not wordy[rows > after_gap.idxmax()].all():
-        later = after_gap.idxmax()
-        if not (wordy[found] and _rows_like_data(later, used, numeric).sum() > 1):
-            return int(later)  # under a block of "name, value" lines
+    later = int(rows[after_gap.argmax()])
+    if after_gap[:12].any() and not wordy[rows > later].all():
+        heads_data = wordy[found] and _rows_like_data(later, used, numeric).sum() > 1
+        if not heads_data:
+            return later  # under a block of "name, value" lines
     wide_enough = used.sum(axis=1) > np.where(rows == found - 1, 1, used.shape[1] / 2)
     with_gaps = wordy & wide_enough & (rows < found)
     if not (wordy[found] and all_names[found]) and with_gaps.any():
@@ -124,7 +125,7 @@ def _rows_like_data(header: int, used: pd.DataFrame, numeric: pd.DataFrame) -> p
     numbers = numeric[below].sum() > used[below].sum() / 2
     always = used[below].all()
     alike = ((numeric == numbers) | ~used).all(axis=1) & (used | ~always).all(axis=1)
-    return (alike & numeric.any(axis=1) & below.any())[~below]
+    return (alike & numeric.any(axis=1) & bool(below.any()))[~below]
 
 
 def _report_lost_rows(header: int, used: pd.DataFrame, numeric: pd.DataFrame) -> None:

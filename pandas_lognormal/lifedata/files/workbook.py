@@ -14,13 +14,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from pandas_lognormal import limits
 from pandas_lognormal.arrays import Ints
 from pandas_lognormal.exceptions import LifeDataError, counted, listed, suggestion, warn
 from pandas_lognormal.lifedata.files.archives import ZIP_MARK
 from pandas_lognormal.lifedata.files.grid import Grid, check_size, tidied
 from pandas_lognormal.lifedata.files.sheet_xml import UNSAVED, Survey, survey
 from pandas_lognormal.lifedata.words import Words, as_words, filled
+from pandas_lognormal.limits import MOST_SHEET_CELLS
 
 OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 
@@ -79,7 +79,7 @@ def _read(raw: bytes, book: CalamineWorkbook, name: str) -> tuple[Grid, Survey]:
     found = survey(zipfile.ZipFile(io.BytesIO(raw)), name) if is_xlsx else Survey()
     _check_cells(name, found.cells)
     span = found.height * found.width
-    if span > min(max(_MOST_BLANKS + found.cells, 4 * found.cells), limits.MOST_SHEET_CELLS):
+    if span > min(max(_MOST_BLANKS + found.cells, 4 * found.cells), MOST_SHEET_CELLS):
         rows, columns = _row_by_row(raw, name)
     else:
         sheet = book.get_sheet_by_name(name)
@@ -104,7 +104,7 @@ def _read(raw: bytes, book: CalamineWorkbook, name: str) -> tuple[Grid, Survey]:
 
 def _check_cells(name: str, cells: int) -> None:
     way_out = "Delete stray cells, or save the table as CSV or Parquet."
-    check_size(f"Sheet {name!r}", cells, limits.MOST_SHEET_CELLS, "cells", way_out)
+    check_size(f"Sheet {name!r}", cells, MOST_SHEET_CELLS, "cells", way_out)
 
 
 def _row_by_row(raw: bytes, name: str) -> _Sheet:

@@ -7,6 +7,7 @@ import pytest
 
 import pandas_lognormal as pln
 from pandas_lognormal import limits
+from pandas_lognormal.lifedata.files import delimited, grid, workbook
 
 LIVES = pd.DataFrame({"site": ["007", "007", "north"], "line": [1, 2, 2], "hours": [5, 8, 21]})
 CSV = LIVES.to_csv(index=False).encode()
@@ -46,7 +47,8 @@ def test_a_folder_of_different_things_is_refused(tmp_path):
     ("MOST_COLUMNS", CSV), ("MOST_CELL_LENGTH", CSV), ("MOST_CELL_LENGTH", WORKBOOK),
 ], ids=lambda value: value if isinstance(value, str) else "")  # fmt: skip
 def test_a_file_past_a_limit_is_refused(monkeypatch, limit, content):
-    monkeypatch.setattr(limits, limit, 2)
+    for module in (delimited, grid, workbook):
+        monkeypatch.setattr(module, limit, 2, raising=False)
     with pytest.raises(pln.LifeDataError, match="the limit of"):
         pln.read_table(io.BytesIO(content))
 
