@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except OSError as error:
             status, failure = (
                 1,
-                [f"{error.filename}: {error.strerror}" if error.filename else str(error)],
+                [f"{str(error.filename)!r}: {error.strerror}" if error.filename else str(error)],
             )
         except (ValueError, TypeError, OverflowError, ImportError, MemoryError) as error:
             status, failure = 1, [str(error) or "out of memory"]

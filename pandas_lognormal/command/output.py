@@ -118,5 +118,11 @@ def _with_text(
     result = result.copy(deep=False)
     for k, dtype in enumerate(result.dtypes):
         if dtype.kind in "OU" and result.columns[k] not in spared:
-            result.isetitem(k, result.iloc[:, k].astype(object).map(changed).array)
+            cells = result.iloc[:, k].astype(object)
+            if pd.api.types.infer_dtype(cells) == "string":  # each distinct text only once
+                codes, texts = pd.factorize(cells)
+                new = np.array([*map(change, texts), np.nan], dtype=object)[codes]
+            else:
+                new = cells.map(changed).to_numpy()
+            result.isetitem(k, new)
     return result.rename(columns=changed)

@@ -18,7 +18,7 @@ _HIDDEN = r"\0(\d+)\0"
 _KEYWORD = rf"""(?<![\w-])([a-z_]+)=(?!=)("[^"]*"|{_HIDDEN}|\w+(?:\.\d+)?)?"""
 _PYTHON = re.compile(
     r"\b[a-z_]+=|==|\w\((?!s\))|\w\[|\b(?:df|pd|np|pln|fit|plot)\.[a-z_]+|\s\.(?:lognorm|to_\w+)"
-    r"|\b(?:Series|DataFrame|None|fillna|tz_localize|read_table|lifetimes_from\w+)\b"
+    r"|\b(?:Series|DataFrame|None|NaN|fillna|tz_localize|read_table|lifetimes_from\w+)\b"
 )
 _DATE_FLAGS = "--start, --end and --as-of"
 
@@ -52,6 +52,8 @@ _PHRASES = {
     r", as with \.astype\(str\)": ", as with --text COLUMN",
     r"a Series by group or ": "or ",
     r'\(such as prefix="(\w+)"\)': r"\1",
+    r"set (it|them) to NaN": r"empty \1",
+    r"running= to a forecast": "--running to forecast",
     r"\bdayfirst=False": "--monthfirst",
 }
 
@@ -114,4 +116,4 @@ def _translated(message: str, command: str, flags: Flags) -> tuple[str, list[str
     for phrase, replacement in _PHRASES.items():
         text = re.sub(phrase, replacement, text)
     text = re.sub(_KEYWORD, keyword, text)
-    return re.sub(r"^[a-z]+(?= must )|(?<![\w/.-])[a-z]+(?:_[a-z]+)+\b(?![=/])", bare, text), quoted
+    return re.sub(r"^[a-z]+(?= must | cannot )|(?<![\w/.-])[a-z]+(?:_[a-z]+)+\b(?![=/])", bare, text), quoted
