@@ -312,3 +312,40 @@ def test_dayfirst_settles_dates_kept_as_text_in_parquet(capsys):
 def test_rows_are_counted_from_one(capsys):
     Path("in.csv").write_text("age\n5\n-1\n")
     assert main(["fit", "in.csv"]) == 1 and "(data row 2)" in capsys.readouterr().err
+
+
+def test_status_letters_and_plus_marks(capsys):
+    (row,) = run_json(capsys, "fit", fault("f_and_c.csv"), "--time", "hours", "--failed", "status")
+    assert (row["n"], row["failures"]) == (5, 3)
+    marks = [fault("plus_marks.csv"), "--time", "hours"]
+    (row,) = run_json(capsys, "fit", *marks)
+    assert (row["n"], row["failures"]) == (5, 3)
+    assert run_json(capsys, "forecast", *marks, "--horizon", "100")[0]["at_risk"] == 2
+    assert main(["augment", *marks, "--out", "out.csv"]) == 0
+    assert cells("out.csv")[1][0] == "1200+"
+
+
+def test_an_unused_status_is_reported_until_all_are_said_to_have_failed(capsys):
+    ask = ["fit", fault("f_and_c.csv"), "--time", "hours"]
+    assert main(ask) == 0
+    said = capsys.readouterr().err
+    assert "--failed status" in said and "--failed true" in said
+    assert main([*ask, "--failed", "true"]) == 0 and not capsys.readouterr().err
+
+
+def test_formulas_without_values_are_reported(capsys):
+    main(["fit", fault("unsaved_formulas.xlsx"), "--time", "hours", "--failed", "status"])
+    assert "formula" in capsys.readouterr().err
+
+
+def test_a_parquet_folder_and_a_packed_file(capsys):
+    fans = pln.datasets.load("fans")
+    fans.assign(site=["a", "b"] * 35).to_parquet("parts", partition_cols=["site"])
+    fans.to_csv("fans.csv.gz", index=False)
+    for name in ("parts", "fans.csv.gz"):
+        rows = run_json(capsys, "augment", name, *FANS)
+        assert [row["mu"] for row in rows] == pytest.approx(
+            [TABLES["fans"]["lognormal"]["mu"]] * 70
+        )
+    assert len(run_json(capsys, "fit", "parts", *FANS, "--by", "site")) == 2
+    assert main(["augment", "parts", *FANS, "--out", "parts/scored.parquet"]) == 1

@@ -116,4 +116,6 @@ def _translated(message: str, command: str, flags: Flags) -> tuple[str, list[str
     for phrase, replacement in _PHRASES.items():
         text = re.sub(phrase, replacement, text)
     text = re.sub(_KEYWORD, keyword, text)
-    return re.sub(r"^[a-z]+(?= must | cannot )|(?<![\w/.-])[a-z]+(?:_[a-z]+)+\b(?![=/])", bare, text), quoted
+    return re.sub(
+        r"^[a-z]+(?= must | cannot )|(?<![\w/.-])[a-z]+(?:_[a-z]+)+\b(?![=/])", bare, text
+    ), quoted
