@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import json
 import sys
@@ -342,7 +343,8 @@ def test_a_parquet_folder_and_a_packed_file(capsys):
     fans = pln.datasets.load("fans")
     fans.assign(site=["a", "b"] * 35).to_parquet("parts", partition_cols=["site"])
     fans.to_csv("fans.csv.gz", index=False)
-    for name in ("parts", "fans.csv.gz"):
+    Path("fans.parquet.gz").write_bytes(gzip.compress(fans.to_parquet()))
+    for name in ("parts", "fans.csv.gz", "fans.parquet.gz"):
         rows = run_json(capsys, "augment", name, *FANS)
         assert [row["mu"] for row in rows] == pytest.approx(
             [TABLES["fans"]["lognormal"]["mu"]] * 70

@@ -86,7 +86,7 @@ def test_no_message_speaks_python_or_names_a_flag_that_does_not_exist():
         ("fit", "Give dayfirst=True or dayfirst=False.", "Give --dayfirst or --monthfirst."),
         (
             "fit",
-            "A file, to which 'header_row' does not apply.",
+            "A file, to which header_row= does not apply.",
             "A file, to which --header-row does not apply.",
         ),
         (

@@ -24,8 +24,6 @@ _SUFFIXES = {
     ".parquet": "parquet",
     ".pq": "parquet",
 }
-#: Text that a spreadsheet would run, or that would lose an apostrophe of its own on reading.
-_FORMULA = r"'*(?:[\t\r]|\s*[=+\-@])"
 
 
 def choose_format(path: Path | None, asked: str | None, default: str) -> str:
@@ -62,22 +60,6 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
-def inert(text: str) -> str:
-    return "'" + text if re.match(_FORMULA, text) else text
-
-
-def without_apostrophes(frame: pd.DataFrame) -> pd.DataFrame:
-    """Take off the apostrophes with which CSV output keeps formulas as text."""
-    guarded = re.compile(f"^'(?={_FORMULA})")
-    frame = frame.rename(columns=lambda name: guarded.sub("", name))
-    for name, values in frame.items():
-        if pd.api.types.infer_dtype(values) == "string":
-            marked = values.str.startswith("'", na=False)
-            if marked.any():
-                frame[name] = values.mask(marked, values[marked].map(partial(guarded.sub, "")))
-    return frame
-
-
 def _table(result: pd.DataFrame, stream: BinaryIO) -> None:
     shown = _with_text(result, printable)
     header = "  ".join(map(str, shown))
@@ -86,6 +68,9 @@ def _table(result: pd.DataFrame, stream: BinaryIO) -> None:
 
 
 def _csv(result: pd.DataFrame, stream: BinaryIO, numerals: Collection[Hashable]) -> None:
+    def inert(text: str) -> str:
+        return "'" + text if re.match(r"[\t\r]|\s*[=+\-@]", text) else text
+
     # With this line ending, the csv module quotes a lone carriage return as well.
     safe = _with_text(result, inert, numerals)
     safe.to_csv(stream, index=False, lineterminator="\r\n", encoding="utf-8")

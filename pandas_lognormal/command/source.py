@@ -11,13 +11,14 @@ from pathlib import Path
 import pandas as pd
 
 from pandas_lognormal.command.arguments import given
-from pandas_lognormal.command.output import inert, without_apostrophes
 from pandas_lognormal.exceptions import collected
 from pandas_lognormal.lifedata.columns import match_name
+from pandas_lognormal.lifedata.files.archives import ZIP_MARK, unpacked
+from pandas_lognormal.lifedata.files.parquet import PARQUET_MARK
 from pandas_lognormal.lifedata.files.table import read_table
+from pandas_lognormal.lifedata.files.workbook import OLD_EXCEL_MARK
 
 _READING = ["sheet", "encoding", "sep", "header_row", "decimal", "dayfirst"]
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 #: A number that loses nothing as one. Part 1.10 is not part 1.1, nor 007 part 7.
 _PLAIN_NUMBER = r"-?(?:0|[1-9]\d{0,14})(?:\.0+|\.\d*[1-9])?"
 
@@ -26,15 +27,14 @@ class Source:
     """A file, a folder of Parquet files or standard input. Rows are numbered from 1."""
 
     def __init__(self, args: Namespace) -> None:
-        self._path, self._piped = Path(args.file), None
-        if args.file == "-":
-            self._piped = sys.stdin.buffer.read()
-        elif not (self._path.is_file() or self._path.is_dir()):  # a pipe can be read only once
-            self._piped = self._path.read_bytes()
-        mark = self._mark()
-        self.is_parquet, self._is_workbook = mark == b"PAR1", mark in _WORKBOOK_MARKS
+        self._content: Path | bytes = Path(args.file)
+        mark = PARQUET_MARK
+        if args.file == "-" or not self._content.is_dir():  # kept, as a pipe can be read only once
+            raw = sys.stdin.buffer.read() if args.file == "-" else self._content.read_bytes()
+            self._content = mark = unpacked(raw)
+        self.is_parquet = mark.startswith(PARQUET_MARK)
+        self._is_workbook = mark.startswith((ZIP_MARK, OLD_EXCEL_MARK))
         self._options, self._text = given(args, *_READING), args.text or []
-        self._names: list[Hashable] = []
         if self.is_parquet:  # there it says only how to read --as-of and dates kept as text
             self._options.pop("dayfirst", None)
 
@@ -45,13 +45,7 @@ class Source:
             named = [name for name in frame.index.names if name is not None and name not in frame]
             return _numbered(frame.reset_index(named) if named else frame)
         text = [*self._text, *text_keys]
-        try:
-            frame = self._read(text + keys)
-        except KeyError:  # the header may have been written with an apostrophe
-            if not any(inert(name) != name for name in text + keys):
-                raise
-            frame = self._read([inert(name) for name in text + keys])
-        self._names, frame = list(frame), self._as_written(frame)
+        frame = _numbered(self._read(text + keys))
         for key in set(keys) - set(text):
             label = match_name(key, list(frame))
             words = pd.Series(frame[label].dropna().unique(), dtype=object)
@@ -64,9 +58,9 @@ class Source:
     def as_typed(self, table: pd.DataFrame, used: set[Hashable], as_text: bool) -> pd.DataFrame:
         """`table` without what reading changed, for output that is text or else has types."""
         if self.is_parquet:
-            return self._with_whole_numbers(table)
+            return table
         with collected():  # the first reading has given the warnings
-            words = self._as_written(self._read(self._names))
+            words = _numbered(self._read(list(table.columns)))
         kept = table.copy(deep=False)
         for name, values in table.items():
             if values.dtype.kind in "biufmM" and len(words) == len(table):
@@ -75,31 +69,9 @@ class Source:
                     kept[name] = _restored(values, words[name], name in used, as_text)
         return kept
 
-    def _with_whole_numbers(self, table: pd.DataFrame) -> pd.DataFrame:
-        """pandas reads Parquet's integers as floats if any is missing."""
-        gaps = [str(n) for n, v in table.items() if v.dtype.kind == "f" and v.isna().any()]
-        if not gaps or not all(name in table for name in gaps):
-            return table
-        exact = pd.read_parquet(self._open(), columns=gaps, dtype_backend="numpy_nullable")
-        whole = {str(n): v.array for n, v in exact.items() if v.dtype.kind in "iu"}
-        return table.assign(**whole) if len(exact) == len(table) else table
-
-    def _mark(self) -> bytes:
-        if self._piped is not None:
-            return self._piped[:4]
-        if self._path.is_dir():
-            return b"PAR1"
-        with self._path.open("rb") as stream:
-            return stream.read(4)
-
-    def _open(self) -> Path | io.BytesIO:
-        return self._path if self._piped is None else io.BytesIO(self._piped)
-
-    def _read(self, text: list[Hashable] | list[str]) -> pd.DataFrame:
-        return read_table(self._open(), text=[str(name) for name in text], **self._options)
-
-    def _as_written(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return _numbered(without_apostrophes(frame))
+    def _read(self, text: list[str]) -> pd.DataFrame:
+        content = self._content if isinstance(self._content, Path) else io.BytesIO(self._content)
+        return read_table(content, text=text, **self._options)
 
 
 def _numbered(frame: pd.DataFrame) -> pd.DataFrame:

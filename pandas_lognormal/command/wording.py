@@ -107,12 +107,9 @@ def _translated(message: str, command: str, flags: Flags) -> tuple[str, list[str
         return spelt(name, value) or match[0]
 
     def bare(match: re.Match[str]) -> str:
-        return spelt(match[0].strip("'")) or match[0]
+        return spelt(match[0]) or match[0]
 
-    text = re.sub(
-        r"'\w+'(?=(?:, '\w+')* do(?:es)? not apply)", bare, message.replace("\0", r"\x00")
-    )
-    text = re.sub(_QUOTED, lambda match: hide(match[0]), text)
+    text = re.sub(_QUOTED, lambda match: hide(match[0]), message.replace("\0", r"\x00"))
     for phrase, replacement in _PHRASES.items():
         text = re.sub(phrase, replacement, text)
     text = re.sub(_KEYWORD, keyword, text)
