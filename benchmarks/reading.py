@@ -6,6 +6,7 @@ python benchmarks/reading.py [text] [growth] [workbook]
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -74,8 +75,9 @@ def growth():
 
 def workbook():
     export(50_000).to_excel(path := FOLDER / "lives.xlsx", index=False)
-    case = "A workbook of 50,000 rows, against read_excel"
-    report(case, lambda: pln.read_table(path), lambda: pd.read_excel(path), 1, repeats=1)
+    case = "A workbook of 50,000 rows, against openpyxl"
+    rival = partial(pd.read_excel, path, engine="openpyxl")
+    report(case, lambda: pln.read_table(path), rival, 1, repeats=1)
 
 
 if __name__ == "__main__":

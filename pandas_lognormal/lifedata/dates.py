@@ -88,7 +88,7 @@ class WrittenDates:
         midnights = _days(days, title, dayfirst)[day_codes]
         readable &= ~np.isnat(midnights)
         if (zoned & readable).any() and not zoned[readable].all():
-            with_zone, without = (self.words.filter(readable & z)[0] for z in (zoned, ~zoned))
+            with_zone, without = (pc.filter(self.words, readable & z)[0] for z in (zoned, ~zoned))
             raise LifeDataError(
                 f"{title} has times with a zone ({with_zone.as_py()!r}) and without "
                 f"({without.as_py()!r}). Give all of them a zone, or none."
@@ -131,7 +131,7 @@ def _days(words: Words, title: str, dayfirst: bool | None) -> np.ndarray:
         rows = matching(words, spelling) & np.isnat(days)
         if not rows.any():
             continue
-        some = words.filter(rows)
+        some = pc.filter(words, rows)
         fields = _fields(some, spelling)
         if spelling == _YEAR_LAST:
             first, second = _integers(fields["first"]), _integers(fields["second"])
@@ -169,7 +169,7 @@ def _times_of_day(words: Words) -> tuple[Ints, Mask, Mask]:
 
 def _proven_orders(days: Words) -> set[bool]:
     # 21-03-04 proves nothing, since its year may come first.
-    fields = _fields(days.filter(~matching(days, r"\d\d-\d\d?-\d\d")), _YEAR_LAST)
+    fields = _fields(pc.filter(days, ~matching(days, r"\d\d-\d\d?-\d\d")), _YEAR_LAST)
     places = {True: "first", False: "second"}
     return {order for order, place in places.items() if (_integers(fields[place]) > 12).any()}
 
@@ -189,7 +189,8 @@ def _settle_order(days: Words, first: Ints, second: Ints, title: str) -> bool:
     if (first == second).all():
         return True
     cause = "mixes day-first and month-first dates" if proven else "could be day or month first"
+    examples = listed(pc.filter(days, first != second)[:4].to_pylist(), 3)
     raise LifeDataError(
-        f"{title} {cause}, as in {listed(days.filter(first != second)[:4].to_pylist(), 3)}. Read "
-        "the file with dayfirst=True or dayfirst=False, or write dates as 2024-12-31."
+        f"{title} {cause}, as in {examples}. Read the file with dayfirst=True or dayfirst=False, "
+        "or write dates as 2024-12-31."
     )

@@ -38,7 +38,7 @@ class Cells:
         self.is_stored = ~np.isnan(self.stored)
         self.present = filled(words) if keep_text else ~matching(words, PLACEHOLDER)
         self.written = self.present & ~self.is_stored
-        self.values = words if self.written.all() else words.filter(self.written)
+        self.values = words if self.written.all() else pc.filter(words, self.written)
         self.is_parsed = not keep_text and bool(self.written.any())
 
     @cached_property
@@ -53,7 +53,7 @@ class Cells:
         rows = ~matching(self.words, _NO_DATE)
         if not rows.any() and all_match(self.values, "0+|00:00:00"):
             return None
-        return WrittenDates(self.words.filter(rows)), rows
+        return WrittenDates(pc.filter(self.words, rows)), rows
 
     def typed(self, conventions: Conventions) -> pd.Series:
         parsed = None if self.keep_text else self._parsed(conventions)
@@ -62,7 +62,7 @@ class Cells:
         rows = filled(self.words)
         if not rows.any():
             return pd.Series(np.full(len(rows), np.nan))
-        text = pc.if_else(rows, self.words, pa.scalar(None, pa.large_string())).to_pandas()
+        text = self.words.take(pa.array(np.arange(len(rows)), mask=~rows)).to_pandas()
         return text.where(rows) if text.dtype == object else text
 
     def _parsed(self, conventions: Conventions) -> pd.Series | None:
@@ -116,5 +116,5 @@ def _with_gaps(values: pd.Series, rows: Mask) -> pd.Series:
     """The values in the marked rows. Whole numbers stay whole, and booleans stay booleans."""
     if rows.all():
         return values
-    nullable = values.astype({"i": "Int64", "b": "boolean"}.get(values.dtype.kind, values.dtype))
+    nullable = values.convert_dtypes() if values.dtype.kind in "ib" else values
     return pd.Series(nullable.array.take(np.where(rows, rows.cumsum() - 1, -1), allow_fill=True))

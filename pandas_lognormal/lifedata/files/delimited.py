@@ -83,10 +83,9 @@ def _grid(text: bytes, sep: str) -> Grid:
         check_cells(lines * width_in_all)
         columns = _with_uneven_rows(columns, uneven, sep)
     rows = np.arange(1, count + 1)
-    grid = Grid(rows, {k: tidied(columns.pop(k), rows) for k in sorted(columns)})
     if quoted and count < lines - text.endswith(b"\n"):
-        report_swallowed_rows(grid, sep, width)
-    return grid
+        report_swallowed_rows(Grid(rows, columns), sep, width)
+    return Grid(rows, {k: tidied(columns.pop(k), rows) for k in sorted(columns)})
 
 
 def _split(

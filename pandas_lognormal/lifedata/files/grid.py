@@ -33,7 +33,7 @@ class Grid:
         if not isinstance(rows, slice) and rows.all():
             return self
         columns = {
-            k: words[rows] if isinstance(rows, slice) else words.filter(rows)
+            k: words[rows] if isinstance(rows, slice) else pc.filter(words, rows)
             for k, words in self.columns.items()
         }
         return Grid(self.rows[rows], columns, {k: v[rows] for k, v in self.stored.items()})

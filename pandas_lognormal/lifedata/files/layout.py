@@ -14,7 +14,7 @@ from pandas_lognormal.lifedata.words import filled, matching
 
 _HEAD_ROWS = 100
 _VALUE = rf"{NUMERAL}|[-+]?\d[\d.,/: -]*|{DATE}|[-+]?inf"
-_RULE = r"[-=_+ ]{4,}|===|___"
+_RULE = r"[-=_+ ]{4,}|===|___|```\w*"
 
 
 def find_table(grid: Grid, header_row: int | None) -> tuple[dict[int, str], Grid]:
@@ -84,27 +84,32 @@ def _find_header(head: Grid) -> int:
 def _header_of_one_column(named: pd.Series, has_digits: pd.Series) -> int:
     """With one column, a title looks like a header, and so may a value."""
     leading = named.index[named.cummin()]
-    if leading.empty or (named.all() and (np.diff(leading[:12]) == 1).all()):
+    if len(leading) < 2:
         return int(named.index[0])
-    after_gap = leading[1:12][np.diff(leading[:12]) > 1]
-    block = leading[leading >= after_gap[-1]] if 0 < len(after_gap) < 4 else leading
-    if len(block) == 1 or len(block) > 3 or named.all() or has_digits[block[-1]]:
-        return int(block[0])
-    warn(
-        f"Row {block[-1]} is taken as the header, and the text above it as a title. "
-        "If that is wrong, give header_row=."
-    )
-    return int(block[-1])
+    gaps = np.flatnonzero(np.diff(leading[:12]) > 1) + 1
+    if named.all():  # no number shows where the values start
+        is_titled = len(gaps) in (1, 2) and gaps[0] < 3 and len(leading) > gaps[0] + 1
+        header, is_sure = (leading[int(gaps[0])], False) if is_titled else (leading[0], True)
+    else:
+        block = leading[int(gaps[-1]) :] if 0 < len(gaps) < 4 else leading
+        is_titled = 1 < len(block) < 4 and not has_digits[block[-1]]
+        header, is_sure = (block[-1], False) if is_titled else (block[0], True)
+    if not is_sure:
+        warn(
+            f"Row {header} is taken as the header, and the text above it as a title. "
+            "If that is wrong, give header_row=."
+        )
+    return int(header)
 
 
 def _header_of_columns(used: pd.DataFrame, numeric: pd.DataFrame, named: pd.DataFrame) -> int:
     """Titles leave columns empty. A header fills them all, except perhaps the first."""
-    rows = used.index
+    rows = used.index.to_numpy()
     wordy = ~numeric.any(axis=1) & named.any(axis=1)
     full = used.iloc[:, 1:].all(axis=1)
     found = int(rows[full.argmax()])
     all_names = (named[used.columns] == used).all(axis=1)
-    after_gap = full & wordy & all_names & (rows.to_series().diff() > 1)
+    after_gap = full & wordy & all_names & (np.diff(rows, prepend=rows[0]) > 1)
     later = int(rows[after_gap.argmax()])
     if after_gap[:12].any() and not wordy[rows > later].all():
         heads_data = wordy[found] and _rows_like_data(later, used, numeric).sum() > 1

@@ -34,7 +34,7 @@ def possible_marks(words: Words) -> set[str]:
 
 def settle_mark(words: Words, name: str, sep: str, usual: str | None) -> str:
     """The decimal mark of words that fit both, such as 1,234; `usual` is the other columns'."""
-    marked = words.filter(containing(words, "[.,]"))
+    marked = pc.filter(words, containing(words, "[.,]"))
     has_commas = containing(marked, ",").any()
     # 1.150 beside 450 suggests thousands, since no program pads only some of its numbers.
     padded = not has_commas and containing(marked, "0$").any() and len(marked) < len(words)

@@ -55,7 +55,7 @@ def report_swallowed_rows(grid: Grid, sep: str, width: int) -> None:
     for words in grid.columns.values():
         broken = as_mask(pc.match_substring(words, "\n"))
         if broken.any():
-            cells = words.filter(broken)
+            cells = pc.filter(words, broken)
             breaks = pc.count_substring_regex(cells, r"\n+").to_numpy()
             fits = pc.count_substring(cells, sep).to_numpy() == breaks * (width - 1)
             # In prose, a space follows each comma.

@@ -41,7 +41,7 @@ def readings(words: Words, stored: np.ndarray | None = None) -> list[Reading]:
     most, found = max(rows.sum() for rows in readable.values()), []
     for mark in (mark for mark in marks if readable[mark].sum() == most):
         numbers = np.full(len(words), np.nan)
-        numbers[readable[mark]] = parse_numbers(words.filter(readable[mark]), mark)
+        numbers[readable[mark]] = parse_numbers(pc.filter(words, readable[mark]), mark)
         values = numbers[codes]
         if stored is not None and stored.dtype.kind == "f":
             values = np.where(np.isnan(stored), values, stored)

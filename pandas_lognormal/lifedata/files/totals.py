@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pyarrow.compute as pc
 
 from pandas_lognormal.arrays import Ints, Mask
 from pandas_lognormal.exceptions import counted, listed, warn
@@ -43,7 +44,7 @@ class _Column:
     def __init__(self, name: str, words: Words) -> None:
         self.name, self.words = name, words
         head = words[: min(len(words) - 1, _SAMPLE)]
-        self.values = head.filter(~matching(head, PLACEHOLDER))
+        self.values = pc.filter(head, ~matching(head, PLACEHOLDER))
         self.is_full = 2 * len(self.values) > len(head)
         self.is_dates = self._mostly(DATE)
         self.is_numbers = self._mostly(NUMERAL) and not self.is_dates
@@ -57,7 +58,7 @@ class _Column:
             return False
         if _KEY_NAME.search(self.name) or (leads and not self.is_numbers):
             return True
-        digits = self.values.filter(matching(self.values, r"\d{1,18}")).cast("int64").to_numpy()
+        digits = pc.filter(self.values, matching(self.values, r"\d{1,18}")).cast("int64").to_numpy()
         return leads and len(digits) > 2 and bool(np.median(np.diff(digits)) == 1)
 
     def lacking(self) -> Mask:
@@ -75,7 +76,9 @@ class _Signs:
 
     def __init__(self, columns: list[_Column], size: int) -> None:
         self.total, self.statistic, self.formula = np.zeros((3, size), dtype=bool)
-        self.keyless, self.gaps, self.repeated, self.plain = np.zeros((4, size), dtype=bool)
+        self.keyless, self.gaps = np.zeros((2, size), dtype=bool)
+        #: A label that other rows have too; that stands where labels do; that is one word.
+        self.repeated, self.placed, self.bare = np.zeros((3, size), dtype=bool)
         #: Rows that share a label, or that lack the same key, with a code for each such set.
         self.alike: list[tuple[Mask, Ints]] = []
         leads, without_keys = True, []
@@ -98,13 +101,14 @@ class _Signs:
             rows &= ~matching(column.words, r"\*+")  # there, a star stands for a missing value
         if not rows.any():
             return
-        words = column.words.filter(rows)
+        words = pc.filter(column.words, rows)
         codes, is_total = distinct(words)[0], containing(words, _TOTAL)
         self.total[rows] |= is_total
         self.statistic[rows] |= ~is_total
         self.formula[rows] |= containing(words, r"^=sum\(")
         self.repeated[rows] |= np.bincount(codes)[codes] > 1
-        self.plain[rows] |= is_total & (leads | column.is_numbers | column.is_dates)
+        self.placed[rows] |= is_total & (leads | column.is_numbers | column.is_dates)
+        self.bare[rows] |= matching(words, f"(?:{_TOTAL}):?")
         self.alike.append((rows, codes))
 
 
@@ -132,10 +136,15 @@ def _to_the_end(rows: Mask) -> Mask:
 
 
 def _set_apart(numbers: Ints, closing: Mask) -> Mask:
-    """Those closing rows that stand under blank lines wider than the table's own spacing."""
+    """Those closing rows that blank lines part from the table."""
+    return np.logical_or.accumulate(_under_a_gap(numbers) & closing)
+
+
+def _under_a_gap(numbers: Ints) -> Mask:
+    """Rows under more blank lines than the table's own spacing."""
     gaps = np.diff(numbers)
-    spacing = np.floor(np.median(gaps[:-1][:_SAMPLE])) if len(gaps) > 1 else 1
-    return np.logical_or.accumulate(np.append(False, gaps > spacing) & closing)
+    spacing = gaps[:-1][:_SAMPLE].min() if len(gaps) > 1 else 1
+    return np.append(False, gaps > spacing)
 
 
 def _closing_notes(body: Grid, columns: list[_Column], signs: _Signs) -> Mask:
@@ -166,7 +175,8 @@ def _totals(
     last = np.arange(len(body)) == np.flatnonzero(~notes)[-1]
     closing = _to_the_end(signs.total | signs.statistic | signs.keyless | notes | last)
     closing[0] = False
-    apart = _set_apart(body.rows, closing)
+    under_gap = _under_a_gap(body.rows)
+    apart = _set_apart(body.rows, closing) | (under_gap & np.append(under_gap[1:], False))
     # "Average" is a duty class too, so it needs more than its figure to count as a label.
     with_totals = signs.gaps | apart | (signs.total & closing).any()
     statistic = signs.statistic & closing & ~signs.repeated & with_totals
@@ -177,9 +187,9 @@ def _totals(
         return candidates, candidates
 
     figures = [readings(column.words, body.stored.get(k)) for k, column in numbers.items()]
-    totals = labelled & apart & ~signs.repeated & (signs.gaps | signs.plain | statistic)
-    doubtful = signs.total & (signs.plain | closing) & (signs.gaps | ~signs.repeated)
-    doubtful &= signs.plain | signs.gaps
+    totals = labelled & apart & closing & ~signs.repeated & (signs.gaps | signs.placed | statistic)
+    doubtful = signs.total & (signs.placed | closing) & (signs.gaps | ~signs.repeated)
+    doubtful &= signs.gaps | (signs.placed & (closing | signs.bare))
     # No total may count in another. But a real row can look like a total, and then it must count.
     for suspects in (candidates, labelled & closing, notes):
         found = agreement(
@@ -192,5 +202,5 @@ def _totals(
             usual = (2 * np.bincount(codes, adds_up[rows]) > np.bincount(codes))[codes]
             adds_up[rows] &= usual | (closing & ((found.terms > 2) | apart))[rows]
         totals |= adds_up
-        doubtful |= (last | candidates) & found.every & (found.terms > 3) & closing
+        doubtful |= (last | candidates) & found.every & (found.terms + signs.gaps > 3) & closing
     return totals, doubtful

@@ -148,15 +148,15 @@ def _with_marks(sheet: _Sheet, found: Survey) -> _Sheet:
 
 def _words_and_values(cells: np.ndarray) -> tuple[Words, np.ndarray]:
     """A column as text, and its numbers or else its durations."""
-    kinds = np.frompyfunc(type, 1, 1)(cells)
-    is_number = np.isin(kinds, [float, int])
+    kinds = pd.Series(list(map(type, cells)), dtype=object)
+    is_number = kinds.isin([float, int]).to_numpy()
     numbers = np.where(is_number, cells, np.nan).astype(float)
-    words = as_words(np.frompyfunc(str, 1, 1)(np.where(is_number, "", cells)))
+    words = as_words(list(map(str, np.where(is_number, "", cells))))
     if is_number.any():
         is_whole = (abs(numbers) < 2**63) & (np.floor(numbers) == numbers)
         whole = pa.array(np.where(is_whole, numbers, 0).astype(np.int64)).cast(pa.large_string())
         spelt = pc.if_else(is_whole, whole, pa.array(numbers).cast(pa.large_string()))
         return pc.if_else(is_number, spelt, words), numbers
-    if (is_duration := np.isin(kinds, [dt.timedelta])).any():
-        return words, pd.to_timedelta(np.where(is_duration, cells, None)).to_numpy()
+    if (is_duration := kinds.isin([dt.timedelta])).any():
+        return words, pd.to_timedelta(pd.Series(cells, dtype=object).where(is_duration)).to_numpy()
     return words, numbers

@@ -174,8 +174,9 @@ def as_datetimes(column: Column) -> pd.Series:
     try:
         return pd.to_datetime(values, utc=True in zoned)
     except pd.errors.OutOfBoundsDatetime:  # pandas 2 stops at 2262, unless told the resolution
-        tick = "datetime64[us, UTC]" if True in zoned else "datetime64[us]"
-        return values.astype(tick)
+        if True in zoned:
+            return values.astype("datetime64[us, UTC]")
+        return values.astype("datetime64[us]")
 
 
 def _in_utc(columns: dict[str, Column], filled: list[Column]) -> dict[str, pd.Series]:

@@ -63,6 +63,7 @@ def test_a_file_is_read_with_a_warning(name, hours, message):
 
 
 @pytest.mark.parametrize("table", [
+    "part|pump|fan||valve|seal", "id,hours|total-5,100|B,250|C,70",
     "hours|100|200|300", "hours||100||200||300", "hours|100||200|300", "hours|100|200|450||500",
     "id,hours|A,100|B,200|C,300", "hours,status|100,F|200,F|300,", "hours,mode|100,a|200,b|300,",
     "lower,upper|0,100|100,200|200,300|300,", "lower,upper,n|*,10,1|10,20,1|20,30,1|30,*,3",
@@ -97,6 +98,16 @@ def test_totals_and_notes_go_with_a_warning(ending):
 def test_a_row_that_only_might_be_a_total_stays_with_a_warning(table):
     with pytest.warns(pln.FitWarning, match="Row 6 may hold totals"):
         assert len(read(table.replace("|", "\n"))) == 5
+
+
+def test_bare_subtotals_between_blank_lines_go():
+    with pytest.warns(pln.FitWarning, match=r"row 5, 10\)"):
+        assert read("hours\n100\n250\n\n350\n\n30\n45\n\n75")["hours"].tolist() == [
+            100,
+            250,
+            30,
+            45,
+        ]
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -145,9 +156,10 @@ def test_a_stray_quote_in_a_long_file_loses_no_row():
     assert (len(table), table["note"].iloc[-1]) == (100_002, "worn, bent")
 
 
-def test_stray_quotes_that_pair_up_are_reported():
+@pytest.mark.parametrize("rows", ['A,1,"leak\nB,2,\nC,3,seal 2"', 'A,1,"\nB,2,"'])
+def test_stray_quotes_that_pair_up_are_reported(rows):
     with pytest.warns(pln.FitWarning, match="row 2 holds lines that look like rows"):
-        read('id,hours,note\nA,1,"leak\nB,2,\nC,3,seal 2"\nD,4,\n')
+        read(f"id,hours,note\n{rows}\nD,4,\n")
 
 
 def test_sound_quotes_are_read_in_silence():
