@@ -32,6 +32,7 @@ _DAMAGE = (
 )  # fmt: skip
 _CHUNK = 2**24
 _KEPT_WHILE_MEASURING = 2**27
+_FAR_PAST_REAL_PACKING = 200
 
 
 def unpacked(raw: bytes) -> bytes:
@@ -54,8 +55,8 @@ def unpacked(raw: bytes) -> bytes:
 
 def _decompressed(raw: bytes, opener: Callable[..., IO[bytes] | io.BufferedIOBase]) -> bytes:
     # A stream does not state its size. A large one is measured first, which takes no memory.
-    size, chunks = 0, []
-    with opener(io.BytesIO(raw)) as stream:
+    size, chunks, packed = 0, [], io.BytesIO(raw)
+    with opener(packed) as stream:
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
             check_unpacked(size)
@@ -63,6 +64,8 @@ def _decompressed(raw: bytes, opener: Callable[..., IO[bytes] | io.BufferedIOBas
                 check_cell_length(len(chunk), "A line")
             if size <= _KEPT_WHILE_MEASURING:
                 chunks.append(chunk)
+            elif size > _FAR_PAST_REAL_PACKING * packed.tell():
+                check_unpacked(size * len(raw) // packed.tell())  # the size it is heading for
     if size <= _KEPT_WHILE_MEASURING:
         return b"".join(chunks)
     with opener(io.BytesIO(raw)) as stream:

@@ -20,6 +20,11 @@ def test_a_compressed_table_is_read(tmp_path, ending):
     pd.testing.assert_frame_equal(pln.read_table(path), LIVES)
 
 
+def test_a_small_file_that_unpacks_to_ten_gigabytes_is_refused_early():
+    with pytest.raises(pln.LifeDataError, match="limit of 8 GiB"):
+        pln.read_table(io.BytesIO(gzip.compress(b"a,1\n" * 2**20) * 2560))
+
+
 def test_a_cut_archive_is_refused():
     with pytest.raises(pln.LifeDataError, match="cannot be unpacked"):
         pln.read_table(io.BytesIO(gzip.compress(CSV)[:-12]))
