@@ -117,7 +117,7 @@ def _parsed(column: Column, codes: Ints, words: pd.Series, dayfirst: bool | None
         f"Correct values such as {listed(words[unreadable], 3)}, or convert the column with "
         "pd.to_datetime, or with pd.to_numeric if it holds meter readings.",
     )
-    return dates.reindex(codes).set_axis(values.index).rename(values.name)
+    return pd.Series(dates.reindex(codes).array, index=values.index, name=values.name)
 
 
 def _spreadsheet_dates_hint(numbers: Column, dates: list[Column]) -> str:
@@ -165,7 +165,8 @@ def as_datetimes(column: Column) -> pd.Series:
     if isinstance(values.dtype, pd.ArrowDtype):
         zone = getattr(values.dtype.pyarrow_dtype, "tz", None)
         tick = getattr(values.dtype.pyarrow_dtype, "unit", "s")
-        return values.astype(pd.DatetimeTZDtype(tick, zone) if zone else f"datetime64[{tick}]")
+        resolution = f"datetime64[{tick}, {zone}]" if zone else f"datetime64[{tick}]"
+        return values.astype(pd.api.types.pandas_dtype(resolution))
     if values.dtype.kind == "M":
         return values
     zoned = {getattr(value, "tzinfo", None) is not None for value in values.dropna().unique()}
