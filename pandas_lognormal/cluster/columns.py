@@ -73,7 +73,7 @@ class Labeller:
         return label, key
 
     def _grouper_label(self, grouper: pd.Grouper) -> Hashable:
-        label = grouper.level if grouper.key is None else grouper.key
+        label: Any = grouper.level if grouper.key is None else grouper.key
         if grouper.freq is not None or not grouper.dropna or not has_label(self.empty, label):
             raise ValueError(
                 "On Dask, a pd.Grouper can only name a column or an index level. Each partition "
@@ -101,7 +101,7 @@ class Labeller:
         if not self._computed:
             return frame
         labels, columns = tuple(self._computed), self._computed.values()
-        meta = _paired(empty_like(frame), *map(empty_like, columns), labels=labels)
+        meta = _paired(empty_like(frame), *map(dd.utils.make_meta, columns), labels=labels)
         return dd.map_partitions(_paired, frame, *columns, labels=labels, meta=meta)
 
 

@@ -268,7 +268,7 @@ def _logs(system: System, t: Floats) -> Logs:
 
 
 def _combined(needed: int, parts: tuple[Logs, ...]) -> Logs:
-    logs = np.array(parts)
+    logs: Floats = np.array(parts)
     if needed == len(logs):
         up = logs[:, 0].sum(axis=0)
         return up, np.log(-np.expm1(up)), np.logaddexp.reduce(logs[:, 2])
