@@ -247,3 +247,9 @@ def test_a_scored_frame_keeps_its_divisions_and_can_be_cut_and_written(npartitio
     scored[["reliability"]].to_parquet(tmp_path / "scored")
     written = pd.read_parquet(tmp_path / "scored")
     assert_same(written.rename_axis(None), expected[["reliability"]])
+
+
+def test_an_unused_status_is_pointed_out_before_any_work():
+    table = pd.DataFrame({"hours": [3.0, 5, 8], "status": list("FSF")})
+    with pytest.warns(pln.StatusWarning, match="'status'"):
+        dd.from_pandas(table, npartitions=2).lognorm.augment("hours")

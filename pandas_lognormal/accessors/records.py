@@ -166,9 +166,10 @@ class RecordMethods:
     ) -> pd.DataFrame:
         """A row for each asset, with the age at which its fitted path crosses `limit`.
 
+        The readings overrule the line: a life lies between those that bracket the crossing.
         `extrapolation` is that age over the asset's last time of measurement. A path that heads
-        away from the limit is a suspension at that time. Only the columns that are constant
-        within every asset are kept.
+        away from the limit is a suspension at that time. A `MisfitWarning` says when the paths
+        bend away from `path`. Only the columns that are constant within every asset are kept.
 
         Parameters
         ----------
@@ -190,8 +191,8 @@ class RecordMethods:
         --------
         >>> pads = pd.DataFrame({"pad": "A", "km": [0, 1000, 2000], "mm": [12, 11, 10]})
         >>> pads.lognorm.lifetimes_from_degradation("km", "mm", "pad", limit=4)
-          pad     age  failed  extrapolation  points
-        0   A  8000.0    True            4.0       3
+          pad     age  failed  extrapolation  points  running
+        0   A  8000.0    True            4.0       3    False
         """
         wear = degradation.Wear(time, value, asset, limit, path, unit, direction)
         return degradation.lifetimes_from_degradation(self._frame, wear, prefix)

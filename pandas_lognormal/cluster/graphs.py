@@ -18,6 +18,8 @@ from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.ages import time_sources
 from pandas_lognormal.lifedata.columns import LOST, has_label
 from pandas_lognormal.lifedata.groups import Key
+from pandas_lognormal.lifedata.lives import takes_all_as_failures
+from pandas_lognormal.lifedata.overlooked import warn_of_unused_status
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.results.augment import Request
 
@@ -74,6 +76,8 @@ def fit_lazily(frame: dd.DataFrame, roles: Roles, options: ModelOptions) -> Lazy
         labeller.label(relationship.column, "stress")
 
     narrow = labeller.needed()
+    if takes_all_as_failures(found):
+        warn_of_unused_status(labeller.empty, list(narrow.columns))
     empty = empty_like(narrow)
     worded = next(
         (r for r in ("failed", "censored") if _holds_words(empty, getattr(roles, r))), None

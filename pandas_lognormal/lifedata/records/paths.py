@@ -58,6 +58,8 @@ class Paths:
         visit = new.cumsum() - 1
         excess = np.bincount(visit, self.excess) / np.bincount(visit)
         visits = Segments.counting(codes[new], len(self.assets))
+        # A reading at the limit has reached it, whichever way its last bit was rounded.
+        excess[np.abs(excess) < 1e-12 * visits.spread(visits.max(np.abs(excess)))] = 0
         row, past = np.arange(len(excess), dtype=float), excess >= 0
         before = np.minimum(visits.min(np.where(past, row, np.inf)), visits.ends) - 1
         after = np.maximum(visits.max(np.where(past, -np.inf, row)) + 1, visits.starts)
