@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import pandas_lognormal as pln
-from pandas_lognormal.blocks import thread_count
+from pandas_lognormal.numerics.blocks import thread_count
 
 ROOT = Path(__file__).resolve().parent.parent
 

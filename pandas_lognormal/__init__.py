@@ -13,7 +13,7 @@ from pandas_lognormal.exceptions import (
     StatusWarning,
     UnknownGroupWarning,
 )
-from pandas_lognormal.lifedata.files.table import read_table
+from pandas_lognormal.files.table import read_table
 from pandas_lognormal.lifedata.stress import Arrhenius, Eyring, InversePower, LogLinear
 from pandas_lognormal.results.availability import availability
 from pandas_lognormal.results.fit import Fit

@@ -13,7 +13,7 @@ from typing import Any, SupportsFloat
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Mask
+from pandas_lognormal.numerics.arrays import Mask
 
 _SHOWN = 5
 _COLLECTED: ContextVar[list[FitWarning] | None] = ContextVar("collected", default=None)

@@ -12,8 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import pandas_lognormal as pln
-from pandas_lognormal.cli import main
-from pandas_lognormal.command import progress
+from pandas_lognormal.cli import main, progress
 
 from reference import TABLES
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from pandas_lognormal.command import arguments
-from pandas_lognormal.command.wording import in_flags, python_left
+from pandas_lognormal.cli import arguments
+from pandas_lognormal.cli.wording import in_flags, python_left
 
 PACKAGE = Path(__file__).parent.parent / "pandas_lognormal"
 FLAGS = arguments.flags()

@@ -165,9 +165,9 @@ def test_nothing_is_computed_before_it_is_asked_for():
 
 
 def test_only_the_needed_columns_move(monkeypatch):
-    seen, original = set(), pandas_lognormal.cluster.partitions.read_lives
+    seen, original = set(), pandas_lognormal.dask.partitions.read_lives
     monkeypatch.setattr(
-        pandas_lognormal.cluster.partitions,
+        pandas_lognormal.dask.partitions,
         "read_lives",
         lambda rows, *a: seen.update(rows) or original(rows, *a),
     )

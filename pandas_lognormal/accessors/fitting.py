@@ -7,10 +7,10 @@ from typing import Any
 
 from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.exceptions import suggestion
-from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.columns import Table
 from pandas_lognormal.lifedata.lives import LifeData, read_lives
 from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.models.base import Model
 
 
 def sort_options(options: dict[str, Any], *kinds: type) -> list[Any]:
@@ -26,11 +26,11 @@ def sort_options(options: dict[str, Any], *kinds: type) -> list[Any]:
     ]
 
 
-def fit_table(table: Table, roles: Roles, options: ModelOptions) -> tuple[Fitted, LifeData]:
-    model = options.model()
-    data = read_lives(table, roles, model.known_threshold, model.stress)
-    estimates = model.estimate(data.sample, options.known_sigma(data.layout.groups))
-    fitted = Fitted(model, data.layout, estimates, data.sample)
-    fitted.warn_of_gaps()
-    fitted.warn_of_bias()
-    return fitted, data
+def fit_table(table: Table, roles: Roles, options: ModelOptions) -> tuple[Model, LifeData]:
+    options = options.options()
+    data = read_lives(table, roles, options.known_threshold, options.stress)
+    estimates = options.estimate(data.sample, options.known_sigma(data.layout.groups))
+    model = Model(options, data.layout, estimates, data.sample)
+    model.warn_of_gaps()
+    model.warn_of_bias()
+    return model, data

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_lognormal.accessors.fitting import fit_table, sort_options
 from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.accessors.records import RecordMethods
-from pandas_lognormal.inference.level import Level
+from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.lives import read_lives
@@ -103,8 +103,8 @@ class FrameAccessor(RecordMethods):
         roles = Roles(
             time, failed, censored, lower, upper, entry, count, by, unit, errors, failure_mode
         )
-        model = ModelOptions(dist, ddof, threshold, sigma, shape, shrink, method, stress)
-        return as_fit(fit_table(self._frame, roles, model)[0])
+        options = ModelOptions(dist, ddof, threshold, sigma, shape, shrink, method, stress)
+        return as_fit(fit_table(self._frame, roles, options)[0])
 
     def augment(self, time: ColumnLike = None, **options: Any) -> pd.DataFrame:
         """Fit, then add each row's answers. Takes the arguments of `fit` and of `Fit.augment`.
@@ -113,10 +113,10 @@ class FrameAccessor(RecordMethods):
             hours  reliability
         69  11500     0.681...
         """
-        roles, model, request = sort_options(
+        roles, options, request = sort_options(
             {"time": time, **options}, Roles, ModelOptions, Request
         )
-        fitted, data = fit_table(self._frame, roles, model)
+        fitted, data = fit_table(self._frame, roles, options)
         # The fit has already refused, or warned of, any impossible age.
         ages = read_ages(data.columns, data.layout.unit, "drop")
         return augment(fitted, self._frame, data.codes, ages, request)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats
-from pandas_lognormal.estimation.model import DISTRIBUTIONS, Model
 from pandas_lognormal.exceptions import check_choice, listed
-from pandas_lognormal.fitted.query import by_group
 from pandas_lognormal.lifedata.groups import Groups
+from pandas_lognormal.lifedata.query import by_group
 from pandas_lognormal.lifedata.stress import as_relationships
+from pandas_lognormal.models.options import DISTRIBUTIONS, Options
+from pandas_lognormal.numerics.arrays import Floats
 
 _SPREAD_NAMES = {"lognormal": "sigma", "weibull": "shape", "exponential": None}
 
@@ -72,9 +72,9 @@ class ModelOptions:
             if used[one] and used[other]:
                 raise ValueError(f"{one} cannot be combined with {other}: {reason}.")
 
-    def model(self) -> Model:
+    def options(self) -> Options:
         threshold = "fit" if self.threshold == "fit" else float(self.threshold)
-        return Model(
+        return Options(
             self.dist,
             int(self.ddof),
             threshold,

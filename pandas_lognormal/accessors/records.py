@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from pandas_lognormal.lifedata.columns import ColumnLike
-from pandas_lognormal.lifedata.records import degradation, log, service
-from pandas_lognormal.lifedata.records import returns as warranty
-from pandas_lognormal.lifedata.records.clock import Clock
+from pandas_lognormal.records import degradation, log, service
+from pandas_lognormal.records import returns as warranty
+from pandas_lognormal.records.clock import Clock
 
 
 class RecordMethods:

@@ -9,19 +9,19 @@ import pandas as pd
 
 from pandas_lognormal.accessors.fitting import fit_table, sort_options
 from pandas_lognormal.accessors.options import ModelOptions
-from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.competing import Competing
-from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.exceptions import StatusWarning, listed, warn
-from pandas_lognormal.fitted.placement import Placement, at_rows
-from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.ages import find_ages, read_ages
 from pandas_lognormal.lifedata.columns import find_or_repeat
 from pandas_lognormal.lifedata.lives import LifeData, takes_all_as_failures
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.strata import Strata, at_rows
+from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.results.augment import Request
 from pandas_lognormal.results.fit import Fit
 
@@ -84,12 +84,12 @@ class SeriesAccessor:
         [2954.0, 2954.0]
         """
         share = Request(life=reliability).life
-        law, codes, _ = self._model_rows(options)
+        curve, codes, _ = self._model_rows(options)
         with np.errstate(all="ignore"):
-            lives = law.quantile(np.array(1 - share))[codes]
+            lives = curve.quantile(np.array(1 - share))[codes]
         return pd.Series(lives, index=self._ages.index, name="reliable_life")
 
-    def _fit(self, options: dict[str, Any]) -> tuple[Fitted, LifeData]:
+    def _fit(self, options: dict[str, Any]) -> tuple[Model, LifeData]:
         if "time" in options:
             raise TypeError("On a Series there is no time=: the Series itself is the time.")
         if options.get("stress") is not None:
@@ -99,21 +99,21 @@ class SeriesAccessor:
         )
 
     def _column(self, method: str, options: dict[str, Any]) -> pd.Series:
-        law, codes, ages = self._model_rows(options)
-        return pd.Series(at_rows(law, codes, method, ages), index=self._ages.index, name=method)
+        curve, codes, ages = self._model_rows(options)
+        return pd.Series(at_rows(curve, codes, method, ages), index=self._ages.index, name=method)
 
-    def _model_rows(self, options: dict[str, Any]) -> tuple[Law | Competing, Ints, Floats]:
+    def _model_rows(self, options: dict[str, Any]) -> tuple[LifeCurve | Competing, Ints, Floats]:
         """Some distributions, which of them each row follows, and the rows' ages."""
         if (mu := options.pop("mu", None)) is None:
-            fitted, data = self._fit(options)
+            model, data = self._fit(options)
             if takes_all_as_failures(data.columns):
                 warn(
                     "No status was given, so every age is taken as a failure. Pass the status as "
                     "failed=, or failed=True if every unit did fail.",
                     StatusWarning,
                 )
-            law = Placement.of(fitted, self._ages, data.codes).law
-            return law, data.codes, read_ages(data.columns, data.layout.unit, "drop")
+            curve = Strata.of(model, self._ages, data.codes).curve
+            return curve, data.codes, read_ages(data.columns, data.layout.unit, "drop")
         if (sigma := options.pop("sigma", None)) is None:
             raise ValueError("mu= needs sigma= too. Give both, or leave mu= out to fit it.")
         unit = options.pop("unit", None) or DEFAULT_UNIT
@@ -127,4 +127,4 @@ class SeriesAccessor:
             for role, spec in (("mu", mu), ("sigma", sigma))
         )
         ages = read_ages(find_ages(self._ages, self._ages), unit)
-        return Lognormal(mus, sigmas)._law, np.arange(len(ages)), ages
+        return Lognormal(mus, sigmas)._curve, np.arange(len(ages)), ages

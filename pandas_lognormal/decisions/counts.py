@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints
 
 _LARGE_MEAN = 25.0
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.distributions.competing import Competing
-from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.numerics.arrays import Floats, Ints
 
 #: The renewal equation is solved this many B90 lives out; beyond, renewals come at a steady rate.
 _LIVES_SOLVED = 16
@@ -25,7 +25,7 @@ class Units(NamedTuple):
 
 def first_failures(lives: Competing, units: Units, exact: bool) -> Floats:
     """The chance of failing. The lives may have leading axes, such as one of parameter draws."""
-    formula = Law.mission_hazard if exact else _quick_mission_hazard
+    formula = LifeCurve.mission_hazard if exact else _quick_mission_hazard
     return -np.expm1(-lives.take(units.life).summed(formula, units.horizon, units.age))
 
 
@@ -90,10 +90,10 @@ class _Renewals:
         return found
 
 
-def _quick_mission_hazard(law: Law, mission: Floats, age: Floats) -> Floats:
+def _quick_mission_hazard(curve: LifeCurve, mission: Floats, age: Floats) -> Floats:
     """By the solver's table of the tails: ten times as fast, and good enough to add up."""
-    start, end = law.standardised(age), law.standardised(age + mission)
+    start, end = curve.standardised(age), curve.standardised(age + mission)
     before, after = (
-        law.family.log_survival(z.ravel()).value.reshape(z.shape) for z in (start, end)
+        curve.family.log_survival(z.ravel()).value.reshape(z.shape) for z in (start, end)
     )
     return before - after

@@ -5,21 +5,21 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Estimates
 from pandas_lognormal.estimation.scaling import Scaling
-from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.stress import offset
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Floats, Ints
 
 
 class Draws:
     """For these groups of a fit, at the stresses `x` if it needs them."""
 
-    def __init__(self, fitted: Fitted, groups: Ints, x: Floats | None) -> None:
-        self.fitted, self.x = fitted, x
-        self.estimates = estimates = fitted.estimates.take(groups)
-        self.inflation = fitted.model.inflation(fitted.estimates)[groups]
+    def __init__(self, model: Model, groups: Ints, x: Floats | None) -> None:
+        self.model, self.x = model, x
+        self.estimates = estimates = model.estimates.take(groups)
+        self.inflation = model.options.inflation(model.estimates)[groups]
         # About the estimates, the parameters are estimate + sigma * shift / b, and b is near 1.
         scaling = Scaling(np.ones(len(groups)), np.nan_to_num(estimates.sigma, nan=1.0))
         theta = np.zeros_like(estimates.parameters)
@@ -31,7 +31,7 @@ class Draws:
         values, vectors = np.linalg.eigh(np.moveaxis(rest, -1, 0))
         self.root = np.moveaxis(vectors * np.sqrt(np.maximum(values, 0))[:, None], 0, -1)
 
-    def law(self, normal: Floats) -> Law:
+    def curve(self, normal: Floats) -> LifeCurve:
         """From standard normal numbers shaped (parameters, draws, groups)."""
         z, estimates = normal[0], self.estimates
         # Beyond six standard errors, the cut at b = 0 takes nothing off.
@@ -46,22 +46,22 @@ class Draws:
             mu = (
                 mu
                 + (np.array(slopes) * self.x[:, None]).sum(axis=0)
-                + offset(self.fitted.model.stress, self.x)
+                + offset(self.model.options.stress, self.x)
             )
-        return self.fitted.model.distribution._law_type(mu, sigma, estimates.threshold)
+        return self.model.options.distribution._curve_type(mu, sigma, estimates.threshold)
 
-    def refitted(self) -> Law:
+    def refitted(self) -> LifeCurve:
         """Two draws whose mean forecast is about that of a second fit, were this one the truth.
 
         An estimate of 1 / sigma scatters, and is too high by about its own relative variance.
         """
         normal = np.zeros((len(self.estimates.parameters), 2, len(self.b_error)))
         normal[0] = np.minimum(self.b_error, 1) + np.array([[-1], [1]])
-        return self.law(normal)
+        return self.curve(normal)
 
-    def with_fleet_moved(self) -> Law:
+    def with_fleet_moved(self) -> LifeCurve:
         """For a pooled fit, two draws: the fleet's means moved by each of their standard errors."""
-        prior = self.fitted.estimates.prior
+        prior = self.model.estimates.prior
         assert prior is not None
         deviation, free = np.sqrt(prior[2:, :1]), 2 if self.estimates.known_sigma is None else 1
 
@@ -69,11 +69,11 @@ class Draws:
             units = (deviation * np.array([np.ones_like(estimates.sigma), estimates.sigma]))[:free]
             return estimates.covariance[:free, :free] / units / units[:, None]
 
-        learnt = np.nansum(np.eye(free)[..., None] - borrowed(self.fitted.estimates), axis=-1)
+        learnt = np.nansum(np.eye(free)[..., None] - borrowed(self.model.estimates), axis=-1)
         values, vectors = np.linalg.eigh(learnt)
         errors = vectors / np.sqrt(np.maximum(values, 1))
         moves = np.zeros((2, 2, len(self.b_error)))
         moves[:free, :free] = np.einsum("ijg,jd->idg", borrowed(self.estimates), errors)
         moves *= deviation[..., None]
         mu, sigma = self.estimates.mu + moves[0], self.estimates.sigma * np.exp(moves[1])
-        return self.fitted.model.distribution._law_type(mu, sigma, self.estimates.threshold)
+        return self.model.options.distribution._curve_type(mu, sigma, self.estimates.threshold)

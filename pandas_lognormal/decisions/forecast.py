@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.decisions.predictive import Demand, Simulation
 from pandas_lognormal.decisions.totals import total_quantiles
 from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.distributions.broadcasting import as_floats, require
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.exceptions import counted, listed, warn
-from pandas_lognormal.fitted.placement import Placement, worst_status
-from pandas_lognormal.fitted.query import as_time
-from pandas_lognormal.fitted.record import Fitted, status_names
-from pandas_lognormal.fitted.tables import whole
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import find_or_repeat
 from pandas_lognormal.lifedata.in_service import ServiceColumns
+from pandas_lognormal.lifedata.query import as_time
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.stress import read_stresses
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.models.base import Model, status_names
+from pandas_lognormal.models.strata import Strata, worst_status
+from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.segments import Segments
+from pandas_lognormal.results.tables import whole
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Question:
 
 @np.errstate(all="ignore")
 def forecast(
-    fitted: Fitted, frame: pd.DataFrame, columns: ServiceColumns, question: Question
+    model: Model, frame: pd.DataFrame, columns: ServiceColumns, question: Question
 ) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):
         advice = " Count a Dask frame's survivors by group and age, and pass those with count=."
@@ -47,12 +47,12 @@ def forecast(
             f"The units in service must be a pandas DataFrame; got {type(frame).__name__}."
             + (advice if hasattr(frame, "npartitions") else "")
         )
-    if question.shares and (fitted.model.method != "mle" or fitted.model.threshold == "fit"):
+    if question.shares and (model.options.method != "mle" or model.options.threshold == "fit"):
         raise ValueError(
             'Rank regression and threshold="fit" give no sound measure of their uncertainty, so no '
             "interval or stock. A forecast with confidence=None gives the expected count alone."
         )
-    layout, screen = fitted.layout, Screen(frame.index, fitted.layout.errors)
+    layout, screen = model.layout, Screen(frame.index, model.layout.errors)
     groups, modes = layout.whole
     codes, index = groups.extended(frame)
     units = columns.read(frame, layout, screen)
@@ -61,8 +61,8 @@ def forecast(
     if not question.total:  # which names them itself
         groups.warn_of_unknown(codes[running], index)
     screen.missing(running & (codes < 0), "the key")
-    if fitted.needs_condition:
-        read_stresses(frame, fitted.model.stress, screen)
+    if model.needs_condition:
+        read_stresses(frame, model.options.stress, screen)
     horizons, points = _horizons(frame, question.horizon, layout.unit)
     screen.missing(running & np.isnan(horizons[0]), "the horizon")
     screen.report()
@@ -71,11 +71,11 @@ def forecast(
     running &= screen.keep
     at_risk = np.bincount(codes[running], counts[running], len(index))
     status = np.full(len(index), Status.unknown_group)
-    status[: len(groups)] = worst_status(fitted.estimates.status, modes)
+    status[: len(groups)] = worst_status(model.estimates.status, modes)
     solved = (status == Status.ok) | (status == Status.pooled)
-    placement = Placement.of(fitted, frame, np.where(codes < len(groups), codes, -1))
+    strata = Strata.of(model, frame, np.where(codes < len(groups), codes, -1))
     (rows,) = np.nonzero(running & np.append(solved, False)[codes])
-    classes, _, rows = Segments.sorting(placement.codes[rows], len(placement.runs), rows)
+    by_stratum, _, rows = Segments.sorting(strata.codes[rows], len(strata.runs), rows)
 
     seed, shares = (
         int(np.random.default_rng(question.rng).integers(2**32)),
@@ -84,7 +84,7 @@ def forecast(
     answers = []
     for horizon in horizons:
         demand = Demand(
-            placement, classes, ages[rows], horizon[rows], counts[rows], question.renewal
+            strata, by_stratum, ages[rows], horizon[rows], counts[rows], question.renewal
         )
         answers.append(_answer(demand, codes[rows], solved, shares, seed, question.total))
     values = dict(

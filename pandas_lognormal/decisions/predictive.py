@@ -12,15 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.blocks import by_blocks
 from pandas_lognormal.decisions.counts import count_quantile
 from pandas_lognormal.decisions.demand import Units, first_failures, with_renewals
 from pandas_lognormal.decisions.draws import Draws
 from pandas_lognormal.distributions.competing import Competing
-from pandas_lognormal.distributions.law import Law
-from pandas_lognormal.fitted.placement import Placement
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.models.strata import Strata
+from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.blocks import by_blocks
+from pandas_lognormal.numerics.segments import Segments
 
 _BINS = 10
 _FINE_STEPS, _COARSE_STEPS = 256, 24  # of the renewal equation: at the estimates, and for a draw
@@ -31,23 +31,23 @@ CELLS = 150_000  # bins times draws held at once
 class Demand:
     """The units at risk, sorted by class, with one horizon each."""
 
-    placement: Placement
-    classes: Segments
+    strata: Strata
+    by_stratum: Segments
     age: Floats
     horizon: Floats
     count: Floats
     renewal: bool
 
     def lives(self) -> Competing:
-        return Competing(self.placement.fitted.law, self.placement.runs)
+        return Competing(self.strata.model.curve, self.strata.runs)
 
     def moments(self) -> Floats:
         """Each row's mean and variance of failures, at the estimates."""
         lives = self.lives()
 
-        def block(classes: slice) -> Floats:
-            these = np.arange(classes.start, classes.stop)
-            segments, rows = self.classes.take(these)
+        def block(by_stratum: slice) -> Floats:
+            these = np.arange(by_stratum.start, by_stratum.stop)
+            segments, rows = self.by_stratum.take(these)
             units = Units(segments.codes, self.age[rows], self.horizon[rows])
             if self.renewal:
                 return self.count[rows] * np.array(
@@ -56,7 +56,7 @@ class Demand:
             chance = first_failures(lives.take(these), units, exact=True)
             return self.count[rows] * np.array([chance, chance * (1 - chance)])
 
-        return by_blocks(block, self.classes.sizes + _FINE_STEPS * self.renewal)
+        return by_blocks(block, self.by_stratum.sizes + _FINE_STEPS * self.renewal)
 
 
 class Simulation:
@@ -64,21 +64,23 @@ class Simulation:
 
     def __init__(self, demand: Demand, moments: Floats, shares: Floats, seed: int) -> None:
         self.demand, self.shares, self.seed = demand, shares, seed
-        placement, classes = demand.placement, demand.classes
-        self.groups = Segments.counting(placement.groups, len(placement.source.layout.whole[1]))
+        strata, by_stratum = demand.strata, demand.by_stratum
+        self.groups = Segments.counting(strata.groups, len(strata.source.layout.whole[1]))
         tail = np.minimum(shares, 1 - shares).min()
         self.draws = 2 ** int(np.clip(np.ceil(np.log2(25 / tail)), 9, 17))
 
         middle = np.log(np.maximum(demand.age + demand.horizon / 2, 1e-300))
-        high = classes.max(middle)
-        span = np.minimum(high - classes.min(middle), 7) * (1 + 1e-9)  # the very young share a bin
-        rung = np.nan_to_num((classes.spread(high) - middle) / classes.spread(span)) * _BINS
-        key = classes.codes * _BINS + np.minimum(rung, _BINS - 1).astype(np.intp)
+        high = by_stratum.max(middle)
+        span = np.minimum(high - by_stratum.min(middle), 7) * (
+            1 + 1e-9
+        )  # the very young share a bin
+        rung = np.nan_to_num((by_stratum.spread(high) - middle) / by_stratum.spread(span)) * _BINS
+        key = by_stratum.codes * _BINS + np.minimum(rung, _BINS - 1).astype(np.intp)
         (used,) = np.bincount(key).nonzero()
         sums = (demand.count, demand.count * demand.age, demand.count * demand.horizon, *moments)
         self.count, age, horizon, *exact = (np.bincount(key, values)[used] for values in sums)
         self.age, self.horizon, self.exact = age / self.count, horizon / self.count, np.array(exact)
-        self.bins = Segments.counting(used // _BINS, len(classes))
+        self.bins = Segments.counting(used // _BINS, len(by_stratum))
 
     def by_group(self) -> Floats:
         """Each group's quantiles. All share one evenly spread set of draws, which lessens noise."""
@@ -88,7 +90,7 @@ class Simulation:
         uniform = engine.random(self.draws).T[..., None].clip(1e-12, 1 - 1e-12)
 
         def block(groups: slice) -> Floats:
-            counts = Block(self, np.arange(groups.start, groups.stop)).counts(uniform)
+            counts = Bins(self, np.arange(groups.start, groups.stop)).counts(uniform)
             return quantiles(counts, self.shares)
 
         return by_blocks(block, self.costs(), 4 * CELLS)
@@ -98,51 +100,51 @@ class Simulation:
 
     def dimensions(self) -> int:
         """One for the count, then the parameters of each mode in turn, sigma first."""
-        placement = self.demand.placement
-        return 1 + len(placement.source.estimates.parameters) * placement.runs.sizes.max(initial=1)
+        strata = self.demand.strata
+        return 1 + len(strata.source.estimates.parameters) * strata.runs.sizes.max(initial=1)
 
 
-class Block:
+class Bins:
     """The bins of some groups, ready to be put to any parameters."""
 
     def __init__(self, simulation: Simulation, groups: Ints) -> None:
         self.demand = demand = simulation.demand
-        placement = demand.placement
-        self.members, classes = simulation.groups.take(groups)
-        bins, rows = simulation.bins.take(classes)
+        strata = demand.strata
+        self.members, by_stratum = simulation.groups.take(groups)
+        bins, rows = simulation.bins.take(by_stratum)
         self.units = Units(bins.codes, simulation.age[rows], simulation.horizon[rows])
         self.by_group, self.count = bins.merged(self.members), simulation.count[rows]
-        self.runs, parts = placement.runs.take(classes)
-        x = None if placement.x is None else placement.x[:, parts]
-        self.draws = Draws(placement.source, placement.origins[parts], x)
+        self.runs, parts = strata.runs.take(by_stratum)
+        x = None if strata.x is None else strata.x[:, parts]
+        self.draws = Draws(strata.source, strata.origins[parts], x)
 
-        at_estimates = self._of_a_unit(demand.lives().take(classes))
+        at_estimates = self._of_a_unit(demand.lives().take(by_stratum))
         scale = np.nan_to_num(simulation.exact[:, rows] / (self.count * at_estimates), nan=1.0)
         self.scale = np.clip(scale, [[0.5], [0.02]], 2) * self.count
 
     def counts(self, uniform: Floats) -> Floats:
         """`uniform` is shaped (dimensions, draws, groups or 1); the result (draws, groups)."""
-        source, runs, renewal = self.demand.placement.source, self.runs, self.demand.renewal
+        source, runs, renewal = self.demand.strata.source, self.runs, self.demand.renewal
         size, slot = (
             len(source.estimates.parameters),
             np.arange(runs.rows) - runs.spread(runs.starts),
         )
         dimension = 1 + size * slot + np.arange(size)[:, None]
-        if source.model.spread == "common":
+        if source.options.spread == "common":
             dimension[0] = 1
         owner = runs.spread(self.members.codes) if uniform.shape[-1] > 1 else 0
         normal, sums = special.ndtri(uniform), []
         chunk = max(1, CELLS // (1 + len(self.count) + len(runs) * _COARSE_STEPS * renewal))
         for first in range(0, uniform.shape[1], chunk):
             picked = normal[dimension, first : first + chunk, owner].transpose(0, 2, 1)
-            sums.append(self.moments(self.draws.law(picked)))
+            sums.append(self.moments(self.draws.curve(picked)))
         mean, variance = np.concatenate(sums, axis=1)
         counts = count_quantile(mean, variance, uniform[0])
         return counts if renewal else np.minimum(counts, np.ceil(self.by_group.sum(self.count)))
 
-    def moments(self, law: Law) -> list[Floats]:
+    def moments(self, curve: LifeCurve) -> list[Floats]:
         """Each group's mean and variance of failures, for each draw in `law`."""
-        mean, variance = self._of_a_unit(Competing(law, self.runs))
+        mean, variance = self._of_a_unit(Competing(curve, self.runs))
         mean = mean * self.scale[0]
         if self.demand.renewal:
             variance = variance * self.scale[1]

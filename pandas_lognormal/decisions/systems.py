@@ -10,17 +10,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints, Values
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import (
     broadcast,
     require_duration,
     require_probability,
 )
-from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.exceptions import listed
 from pandas_lognormal.lifedata.units import unit_name
-from pandas_lognormal.roots import find_roots
+from pandas_lognormal.numerics.arrays import Floats, Ints, Values
+from pandas_lognormal.numerics.roots import find_roots
 
 #: The cumulative hazards of each part at which the integral for the mean life is cut into panels.
 _LADDER = np.r_[np.geomspace(1e-14, 0.05, 25), np.geomspace(0.1, 740, 36)]
@@ -57,7 +57,7 @@ def k_out_of_n(k: int, *parts: Any) -> System:
     for part in members:
         if not (
             isinstance(part, System)
-            or (isinstance(part, Distribution) and not np.ndim(part._law.mu))
+            or (isinstance(part, Distribution) and not np.ndim(part._curve.mu))
         ):
             raise TypeError(
                 'A part is one distribution, such as fit["pump"] or an ungrouped fit.distribution, '
@@ -136,7 +136,9 @@ class System:
         >>> round(pln.series(pln.Weibull(2, 100), pln.Weibull(2, 100)).mean(), 2)
         62.67
         """
-        ladders = [law.time_at(law.family.at_cumulative_hazard(_LADDER)) for law in _laws(self)]
+        ladders = [
+            curve.time_at(curve.family.at_cumulative_hazard(_LADDER)) for curve in _curves(self)
+        ]
         rungs = np.log(np.clip(ladders, 1e-300, 1e300))
         edges, steps = np.unique(rungs), np.diff(rungs)
         # Edges far closer than any one part needs would make the work grow as the parts squared.
@@ -159,7 +161,7 @@ class System:
             used = np.clip(_mission_hazard(self, np.exp(log_t), age[which]), 1e-300, 1e300)
             return np.log(used / total[which]), None
 
-        start = np.full(len(age), np.mean([law.mu for law in _laws(self)]))
+        start = np.full(len(age), np.mean([curve.mu for curve in _curves(self)]))
         log_t = find_roots(excess, start, low=-745, high=710, tolerance=1e-13)
         return np.where(total == 0, 0, np.exp(log_t)).reshape(shape)
 
@@ -251,9 +253,9 @@ def _units(parts: Iterable[Any]) -> set[str]:
     return {unit_name(part._unit) for part in parts if part._unit is not None}
 
 
-def _laws(system: System) -> list[Law]:
-    laws: list[Law] = []
-    _fold(system, lambda part: laws.append(part._law), lambda *_: None)
+def _curves(system: System) -> list[LifeCurve]:
+    laws: list[LifeCurve] = []
+    _fold(system, lambda part: laws.append(part._curve), lambda *_: None)
     return laws
 
 
@@ -261,8 +263,8 @@ def _logs(system: System, t: Floats) -> Logs:
     """The logs of the reliability, the cdf and the hazard. Nothing is ever subtracted from 1."""
 
     def of_part(part: Distribution) -> Logs:
-        total = part._law.cumulative_hazard(t)
-        return -total, np.log(-np.expm1(-total)), part._law.log_hazard(t)
+        total = part._curve.cumulative_hazard(t)
+        return -total, np.log(-np.expm1(-total)), part._curve.log_hazard(t)
 
     return _fold(system, of_part, _combined)
 
@@ -292,7 +294,7 @@ def _mission_hazard(system: System, mission: Floats, age: Floats) -> Floats:
 
     def of_part(part: Any) -> Floats:
         if not isinstance(part, System):
-            return part._law.mission_hazard(mission, age)
+            return part._curve.mission_hazard(mission, age)
         require_duration("mission", mission)
         require_duration("age", age)
         return _logs(part, age)[0] - _logs(part, age + mission)[0]

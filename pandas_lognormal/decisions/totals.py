@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.blocks import by_blocks
-from pandas_lognormal.decisions.predictive import CELLS, Block, Simulation, quantiles
+from pandas_lognormal.decisions.predictive import CELLS, Bins, Simulation, quantiles
 from pandas_lognormal.exceptions import warn
+from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.blocks import by_blocks
 
 #: The deviation of the bias that is left, times the failures in a group. These are set from
 #: simulated fleets with 1 to 30 failures a group, and short to long horizons.
@@ -42,9 +42,9 @@ def _simulated(simulation: Simulation, included: Ints) -> Floats:
         groups = included[part]
         rng = np.random.default_rng([simulation.seed, part.start])
         uniform = rng.random((simulation.dimensions(), draws, len(groups)))
-        if simulation.demand.placement.source.model.spread == "common":
+        if simulation.demand.strata.source.options.spread == "common":
             uniform[1] = shared
-        return Block(simulation, groups).counts(uniform).sum(axis=1, keepdims=True)
+        return Bins(simulation, groups).counts(uniform).sum(axis=1, keepdims=True)
 
     costs = simulation.costs()[included] * (draws // simulation.draws)
     return by_blocks(block, costs, 16 * CELLS).sum(axis=1, keepdims=True)
@@ -54,21 +54,21 @@ def _shared_error(
     simulation: Simulation, included: Ints, expected: Floats, totals: Floats
 ) -> Floats:
     """A factor for each simulated total."""
-    fitted = simulation.demand.placement.source
+    model = simulation.demand.strata.source
     normal = np.random.default_rng([simulation.seed, 0, 1]).standard_normal(totals.shape)
 
     def block(part: slice) -> Floats:
-        these = Block(simulation, included[part])
-        law = these.draws.with_fleet_moved() if fitted.model.shrink else these.draws.refitted()
-        return these.moments(law)[0]
+        these = Bins(simulation, included[part])
+        curve = these.draws.with_fleet_moved() if model.options.shrink else these.draws.refitted()
+        return these.moments(curve)[0]
 
     ratios = (
         by_blocks(block, simulation.costs()[included], 256 * CELLS).sum(axis=1) / expected.sum()
     )
-    modes, weights = fitted.layout.whole[1], expected / expected.sum()
-    failures = np.maximum(modes.sum(fitted.estimates.failures), 1)
+    modes, weights = model.layout.whole[1], expected / expected.sum()
+    failures = np.maximum(modes.sum(model.estimates.failures), 1)
     thinness = weights @ (modes.sizes / failures)[included]
-    if fitted.model.shrink:  # pooling removes most bias, but all groups lean on the fleet's means
+    if model.options.shrink:  # pooling removes most bias, but all groups lean on the fleet's means
         return np.exp(np.linalg.norm([*np.log(ratios), _BIAS_LEFT_POOLED * thinness]) * normal)
 
     several = 1 - weights @ weights  # one group alone keeps its own interval

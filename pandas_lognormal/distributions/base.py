@@ -1,4 +1,4 @@
-"""The methods that Lognormal, Weibull and Exponential share: labels around a `Law`."""
+"""The methods that Lognormal, Weibull and Exponential share: labels around a `LifeCurve`."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Values
 from pandas_lognormal.distributions.broadcasting import broadcast, label, require, unlabel
-from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.numerics.arrays import Floats, Values
 
 D = TypeVar("D", bound="Distribution")
 
@@ -18,8 +18,8 @@ D = TypeVar("D", bound="Distribution")
 class Distribution(ABC):
     """An immutable life distribution, or an array or a Series of them."""
 
-    _law_type: ClassVar[type[Law]]
-    _law: Law
+    _curve_type: ClassVar[type[LifeCurve]]
+    _curve: LifeCurve
     _index: pd.Index | None
     _parameters: dict[str, Floats]
     #: The unit of time of the fit that it came from, if known.
@@ -31,17 +31,17 @@ class Distribution(ABC):
         *own, threshold = arrays
         require("threshold", threshold, np.isinf(threshold), "finite")
         label(threshold, index, None)  # raises unless the shapes fit the index
-        law = self._law_type(*self._location_and_spread(*own), threshold)
+        curve = self._curve_type(*self._location_and_spread(*own), threshold)
         named = dict(zip(parameters, arrays, strict=True))
-        self.__dict__.update(_law=law, _index=index, _parameters=named)
+        self.__dict__.update(_curve=curve, _index=index, _parameters=named)
 
     @classmethod
-    def _from_law(
-        cls: type[D], law: Law, index: pd.Index | None = None, unit: str | None = None
+    def _from_curve(
+        cls: type[D], curve: LifeCurve, index: pd.Index | None = None, unit: str | None = None
     ) -> D:
         self = object.__new__(cls)
-        named = {**cls._named(law.mu, law.sigma), "threshold": law.threshold}
-        self.__dict__.update(_law=law, _index=index, _parameters=named, _unit=unit)
+        named = {**cls._named(curve.mu, curve.sigma), "threshold": curve.threshold}
+        self.__dict__.update(_curve=curve, _index=index, _parameters=named, _unit=unit)
         return self
 
     @staticmethod
@@ -83,7 +83,7 @@ class Distribution(ABC):
         """
         from pandas_lognormal.plotting.curves import DistributionPlots  # the one backward import
 
-        return DistributionPlots(self._law, self._index)
+        return DistributionPlots(self._curve, self._index)
 
     def pdf(self, t: Values) -> Values:
         """Probability density of failure at age `t`.
@@ -215,9 +215,9 @@ class Distribution(ABC):
         (3,)
         """
         draws = tuple(np.atleast_1d(size))
-        totals = np.random.default_rng(rng).standard_exponential(draws + np.shape(self._law.mu))
+        totals = np.random.default_rng(rng).standard_exponential(draws + np.shape(self._curve.mu))
         with np.errstate(all="ignore"):
-            lives = self._law.time_at(self._law.family.at_cumulative_hazard(totals))
+            lives = self._curve.time_at(self._curve.family.at_cumulative_hazard(totals))
         if self._index is None:
             return lives
         by_label = lives.reshape(int(np.prod(draws)), len(self._index)).T
@@ -230,9 +230,9 @@ class Distribution(ABC):
     def _evaluate(self, method: str, **arguments: Values) -> Values:
         def formula(*arrays: Floats) -> Floats:
             *given, mu, sigma, threshold = arrays
-            return getattr(self._law_type(mu, sigma, threshold), method)(*given)
+            return getattr(self._curve_type(mu, sigma, threshold), method)(*given)
 
-        held = {name: label(array, self._index, name) for name, array in vars(self._law).items()}
+        held = {name: label(array, self._index, name) for name, array in vars(self._curve).items()}
         return broadcast(formula, method, **arguments, **held)
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Mask, Values
 from pandas_lognormal.exceptions import listed
+from pandas_lognormal.numerics.arrays import Floats, Mask, Values
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.distributions.law import Law
-from pandas_lognormal.roots import find_roots
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.roots import find_roots
+from pandas_lognormal.numerics.segments import Segments
 
 
 @dataclass(frozen=True)
 class Competing:
     """One life for each run of `modes`. The last axis of an argument runs over those lives."""
 
-    modes: Law
+    modes: LifeCurve
     runs: Segments
 
     def take(self, positions: Ints) -> Competing:
@@ -31,13 +31,13 @@ class Competing:
         return self.runs.sum(formula(self.modes, *map(self.runs.spread, arguments)))
 
     def cumulative_hazard(self, t: Floats) -> Floats:
-        return self.summed(Law.cumulative_hazard, t)
+        return self.summed(LifeCurve.cumulative_hazard, t)
 
     def hazard(self, t: Floats) -> Floats:
-        return self.summed(Law.hazard, t)
+        return self.summed(LifeCurve.hazard, t)
 
     def mission_hazard(self, mission: Floats, age: Floats) -> Floats:
-        return self.summed(Law.mission_hazard, mission, age)
+        return self.summed(LifeCurve.mission_hazard, mission, age)
 
     def reliability(self, t: Floats) -> Floats:
         return np.exp(-self.cumulative_hazard(t))

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pandas_lognormal.arrays import Floats
+from pandas_lognormal.numerics.arrays import Floats
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
-class Curve(NamedTuple):
+class Derivatives(NamedTuple):
     """A function of z with its first two derivatives."""
 
     value: Floats
@@ -26,10 +26,10 @@ class Curve(NamedTuple):
     second: Floats
 
 
-class Stretch(NamedTuple):
+class IntervalDerivatives(NamedTuple):
     """A function of the stretch from z to z + w, with its derivatives in z and in w."""
 
-    along: Curve
+    along: Derivatives
     w: Floats
     zw: Floats
     ww: Floats
@@ -39,19 +39,19 @@ class Family(ABC):
     """A standard distribution. Methods with derivatives serve the likelihood; their z is 1-D."""
 
     @abstractmethod
-    def log_density(self, z: Floats) -> Curve: ...
+    def log_density(self, z: Floats) -> Derivatives: ...
 
     @abstractmethod
-    def log_survival(self, z: Floats) -> Curve: ...
+    def log_survival(self, z: Floats) -> Derivatives: ...
 
     @abstractmethod
-    def log_cdf(self, z: Floats) -> Curve: ...
+    def log_cdf(self, z: Floats) -> Derivatives: ...
 
     @abstractmethod
-    def log_hazard_curve(self, z: Floats) -> Curve: ...
+    def log_hazard_curve(self, z: Floats) -> Derivatives: ...
 
     @abstractmethod
-    def exposure(self, z: Floats, width: Floats) -> Stretch:
+    def exposure(self, z: Floats, width: Floats) -> IntervalDerivatives:
         """`hazard_over`, with its derivatives."""
 
     @abstractmethod
@@ -89,10 +89,10 @@ class Family(ABC):
 
 
 class Normal(Family):
-    def log_density(self, z: Floats) -> Curve:
-        return Curve(-0.5 * z * z - _LOG_ROOT_TWO_PI, -z, np.full_like(z, -1.0))
+    def log_density(self, z: Floats) -> Derivatives:
+        return Derivatives(-0.5 * z * z - _LOG_ROOT_TWO_PI, -z, np.full_like(z, -1.0))
 
-    def log_survival(self, z: Floats) -> Curve:
+    def log_survival(self, z: Floats) -> Derivatives:
         # SciPy's tail functions branch on every element. This is five times as fast, and
         # within 1e-11 of them: a Taylor polynomial about the nearest node of a table.
         # The arithmetic is in place, to stay within the cache.
@@ -122,13 +122,13 @@ class Normal(Family):
             hazard = _normal_hazard(far)
             value[beyond], first[beyond] = special.log_ndtr(-far), -hazard
             second[beyond] = np.where(far > 0, -1 - _excess_hazard(far)[1], hazard * far)
-        return Curve(value, first, second)
+        return Derivatives(value, first, second)
 
-    def log_cdf(self, z: Floats) -> Curve:
+    def log_cdf(self, z: Floats) -> Derivatives:
         value, first, second = self.log_survival(-z)
-        return Curve(value, -first, second)
+        return Derivatives(value, -first, second)
 
-    def log_hazard_curve(self, z: Floats) -> Curve:
+    def log_hazard_curve(self, z: Floats) -> Derivatives:
         density, survival = self.log_density(z), self.log_survival(z)
         value, excess = density.value - survival.value, -survival.first - z
         slope = -survival.second - 1
@@ -136,9 +136,9 @@ class Normal(Family):
         if far.size:
             value[far] = np.log(-survival.first[far])
             excess[far], slope[far] = _excess_hazard(z[far])
-        return Curve(value, excess, slope)
+        return Derivatives(value, excess, slope)
 
-    def exposure(self, z: Floats, width: Floats) -> Stretch:
+    def exposure(self, z: Floats, width: Floats) -> IntervalDerivatives:
         start, end = self.log_survival(z), self.log_survival(z + width)
         total, first, second = (a - b for a, b in zip(start, end, strict=True))
         (far,) = (z > _TABLE_END).nonzero()
@@ -147,7 +147,9 @@ class Normal(Family):
             gain, second[far] = np.subtract(_excess_hazard(x + w), _excess_hazard(x))
             first[far] = w + gain
             total[far] = w * (x + w / 2) + np.log1p(-first[far] / start.first[far])
-        return Stretch(Curve(total, first, second), -end.first, -end.second, -end.second)
+        return IntervalDerivatives(
+            Derivatives(total, first, second), -end.first, -end.second, -end.second
+        )
 
     def cumulative_hazard(self, z: Floats) -> Floats:
         return 0.0 - special.log_ndtr(-z)
@@ -182,27 +184,27 @@ class Normal(Family):
 
 
 class SmallestExtremeValue(Family):
-    def log_density(self, z: Floats) -> Curve:
+    def log_density(self, z: Floats) -> Derivatives:
         hazard = _finite_exp(z)
-        return Curve(z - hazard, 1 - hazard, -hazard)
+        return Derivatives(z - hazard, 1 - hazard, -hazard)
 
-    def log_survival(self, z: Floats) -> Curve:
+    def log_survival(self, z: Floats) -> Derivatives:
         value = -_finite_exp(z)
-        return Curve(value, value, value)
+        return Derivatives(value, value, value)
 
-    def log_cdf(self, z: Floats) -> Curve:
+    def log_cdf(self, z: Floats) -> Derivatives:
         hazard = np.exp(np.clip(z, -700, 700))
         first = hazard / np.expm1(hazard)
         value = np.where(z < -700, z, np.log(-np.expm1(-hazard)))
-        return Curve(value, first, first * (1 - hazard - first))
+        return Derivatives(value, first, first * (1 - hazard - first))
 
-    def log_hazard_curve(self, z: Floats) -> Curve:
-        return Curve(z, np.ones_like(z), np.zeros_like(z))
+    def log_hazard_curve(self, z: Floats) -> Derivatives:
+        return Derivatives(z, np.ones_like(z), np.zeros_like(z))
 
-    def exposure(self, z: Floats, width: Floats) -> Stretch:
+    def exposure(self, z: Floats, width: Floats) -> IntervalDerivatives:
         hazard = _finite_exp(z + width)
         total = -hazard * np.expm1(-width)
-        return Stretch(Curve(total, total, total), hazard, hazard, hazard)
+        return IntervalDerivatives(Derivatives(total, total, total), hazard, hazard, hazard)
 
     def cumulative_hazard(self, z: Floats) -> Floats:
         return np.exp(z)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pandas_lognormal.arrays import Floats, Values
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import label, require, require_positive, unlabel
-from pandas_lognormal.distributions.law import LognormalLaw
+from pandas_lognormal.distributions.life_curve import LognormalCurve
+from pandas_lognormal.numerics.arrays import Floats, Values
 
 
 class Lognormal(Distribution):
@@ -30,7 +30,7 @@ class Lognormal(Distribution):
     0.8645
     """
 
-    _law_type = LognormalLaw
+    _curve_type = LognormalCurve
 
     def __init__(self, mu: Values, sigma: Values, threshold: Values = 0) -> None:
         super().__init__(mu=mu, sigma=sigma, threshold=threshold)
@@ -129,8 +129,8 @@ class Lognormal(Distribution):
         """
         from scipy import stats  # slow to import, and rarely needed
 
-        law = self._law
-        return stats.lognorm(np.copy(law.sigma), np.copy(law.threshold), np.exp(law.mu))
+        curve = self._curve
+        return stats.lognorm(np.copy(curve.sigma), np.copy(curve.threshold), np.exp(curve.mu))
 
     @staticmethod
     def _location_and_spread(*parameters: Floats) -> tuple[Floats, Floats]:

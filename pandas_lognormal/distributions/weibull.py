@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Values
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import require_positive
-from pandas_lognormal.distributions.law import WeibullLaw
+from pandas_lognormal.distributions.life_curve import WeibullCurve
+from pandas_lognormal.numerics.arrays import Floats, Values
 
 
 class Weibull(Distribution):
@@ -28,7 +28,7 @@ class Weibull(Distribution):
     0.632
     """
 
-    _law_type = WeibullLaw
+    _curve_type = WeibullCurve
 
     def __init__(self, shape: Values, scale: Values, threshold: Values = 0) -> None:
         super().__init__(shape=shape, scale=scale, threshold=threshold)
@@ -97,7 +97,7 @@ class Exponential(Distribution):
     500
     """
 
-    _law_type = WeibullLaw
+    _curve_type = WeibullCurve
 
     def __init__(self, rate: Values, threshold: Values = 0) -> None:
         super().__init__(rate=rate, threshold=threshold)
@@ -119,7 +119,7 @@ class Exponential(Distribution):
         """
         from scipy import stats  # slow to import, and rarely needed
 
-        return stats.expon(np.copy(self._law.threshold), 1 / self._parameters["rate"])
+        return stats.expon(np.copy(self._curve.threshold), 1 / self._parameters["rate"])
 
     @staticmethod
     def _location_and_spread(*parameters: Floats) -> tuple[Floats, Floats]:

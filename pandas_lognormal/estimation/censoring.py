@@ -2,7 +2,7 @@
 
 A unit that enters late is known to have reached its entry age. Dividing its chance by that of
 reaching the entry would subtract two huge logarithms, so it is written in hazards: an
-`exposure` from entry to the last time seen working, and then a `hazard` or a `lapse` if it failed.
+`exposure` from entry to the last time seen working, and then a `hazard` or a `late_interval` if it failed.
 """
 
 from __future__ import annotations
@@ -11,13 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats
-from pandas_lognormal.distributions.families import Curve, Family, Stretch
+from pandas_lognormal.distributions.families import Derivatives, Family, IntervalDerivatives
+from pandas_lognormal.numerics.arrays import Floats
 
 _FAR_LEFT = -4.0  # below this z, two reliabilities are too near 1 to subtract
 
 
-def interval(family: Family, z: Floats, width: Floats) -> Stretch:
+def interval(family: Family, z: Floats, width: Floats) -> IntervalDerivatives:
     """log P(z < Z < z + width)."""
     end = z + width
     outer, inner = family.log_survival(z).value, family.log_survival(end).value
@@ -31,24 +31,28 @@ def interval(family: Family, z: Floats, width: Floats) -> Stretch:
     first = entering - leaving
     mixed = entering * (at_end.first - first)
     second = mixed - leaving * (at_start.first - first)
-    return Stretch(
-        Curve(value, first, second), entering, mixed, entering * (at_end.first - entering)
+    return IntervalDerivatives(
+        Derivatives(value, first, second), entering, mixed, entering * (at_end.first - entering)
     )
 
 
-def exposure(family: Family, z: Floats, width: Floats) -> Stretch:
+def exposure(family: Family, z: Floats, width: Floats) -> IntervalDerivatives:
     """log P(Z > z + width | Z > z)."""
     (total, first, second), w, zw, ww = family.exposure(z, width)
-    return Stretch(Curve(np.where(width > 0, -total, np.nan), -first, -second), -w, -zw, -ww)
+    return IntervalDerivatives(
+        Derivatives(np.where(width > 0, -total, np.nan), -first, -second), -w, -zw, -ww
+    )
 
 
-def lapse(family: Family, z: Floats, width: Floats) -> Stretch:
+def late_interval(family: Family, z: Floats, width: Floats) -> IntervalDerivatives:
     """log P(Z < z + width | Z > z)."""
     (total, d_z, d_zz), d_w, d_zw, d_ww = family.exposure(z, width)
     odds = 1 / np.expm1(total)
     first, w = odds * d_z, odds * d_w
-    along = Curve(np.log(-np.expm1(-total)), first, odds * d_zz - first * (d_z + first))
-    result = Stretch(along, w, odds * d_zw - w * (d_z + first), odds * d_ww - w * (d_w + w))
+    along = Derivatives(np.log(-np.expm1(-total)), first, odds * d_zz - first * (d_z + first))
+    result = IntervalDerivatives(
+        along, w, odds * d_zw - w * (d_z + first), odds * d_ww - w * (d_w + w)
+    )
     (left,) = np.nonzero(z + width < _FAR_LEFT)
     if left.size:
         joint, reached = interval(family, z[left], width[left]), family.log_survival(z[left])
@@ -58,12 +62,12 @@ def lapse(family: Family, z: Floats, width: Floats) -> Stretch:
     return result
 
 
-def log_exposure(family: Family, z: Floats, width: Floats) -> Stretch:
+def log_exposure(family: Family, z: Floats, width: Floats) -> IntervalDerivatives:
     """The log of the hazard accumulated over the stretch."""
     (total, d_z, d_zz), d_w, d_zw, d_ww = family.exposure(z, width)
     first, w = d_z / total, d_w / total
-    along = Curve(np.log(family.hazard_over(z, width)), first, d_zz / total - first * first)
-    result = Stretch(along, w, d_zw / total - w * first, d_ww / total - w * w)
+    along = Derivatives(np.log(family.hazard_over(z, width)), first, d_zz / total - first * first)
+    result = IntervalDerivatives(along, w, d_zw / total - w * first, d_ww / total - w * w)
     (left,) = np.nonzero(z + width < -30)  # so little hazard is the chance of failure itself
     if left.size:
         chance = interval(family, z[left], width[left])
@@ -72,10 +76,10 @@ def log_exposure(family: Family, z: Floats, width: Floats) -> Stretch:
     return result
 
 
-AT_A_TIME: dict[str, Callable[[Family, Floats], Curve]] = {
+AT_A_TIME: dict[str, Callable[[Family, Floats], Derivatives]] = {
     "exact": lambda family, z: family.log_density(z),
     "survivor": lambda family, z: family.log_survival(z),
     "failed_by": lambda family, z: family.log_cdf(z),
     "hazard": lambda family, z: family.log_hazard_curve(z),
 }
-OVER_A_STRETCH = {"interval": interval, "exposure": exposure, "lapse": lapse}
+OVER_AN_INTERVAL = {"interval": interval, "exposure": exposure, "late_interval": late_interval}

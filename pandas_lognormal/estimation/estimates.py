@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.numerics.arrays import Floats, Ints
 
 
 class Status(IntEnum):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Mask
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.ties import same_age
+from pandas_lognormal.numerics.arrays import Floats, Mask
 
 
 class Extent(NamedTuple):

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.estimation.likelihood import Likelihood
-from pandas_lognormal.estimation.matrices import inverse
 from pandas_lognormal.estimation.newton import Peak, maximise
 from pandas_lognormal.estimation.profile import Profile, profile_at
-from pandas_lognormal.roots import find_roots
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.matrices import inverse
+from pandas_lognormal.numerics.roots import find_roots
 
 _SHARP = 8.0  # b in its standard errors
 _STEP = 1.6  # the ratio of neighbouring values of b

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.distributions.families import NORMAL, Family
 from pandas_lognormal.estimation.newton import Surface
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.estimation.terms import AnyTerm, NormalFailures, Term
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 
 # An interval this narrow loses more to rounding than it does by counting as a density.
 _NARROW = 1e-5
@@ -109,7 +109,7 @@ def _kinds(sample: Sample) -> Iterator[tuple[str, Mask, Floats, Floats | None]]:
         late = entry > 0
         yield "exposure", late & (lower > entry), entry, lower
         yield "hazard", late & exact, lower, None
-        yield "lapse", late & failed & ~exact, lower, upper
+        yield "late_interval", late & failed & ~exact, lower, upper
         failed, exact, seen = failed & ~late, exact & ~late, seen & ~late
     yield "exact", exact, lower, None
     yield "survivor", seen & ~failed, lower, None

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints, Mask
-from pandas_lognormal.blocks import by_blocks
 from pandas_lognormal.distributions.families import NORMAL, Family
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent, ageing_shows
 from pandas_lognormal.estimation.late_entry import maximise_with_entry
 from pandas_lognormal.estimation.likelihood import Likelihood
-from pandas_lognormal.estimation.matrices import inverse
 from pandas_lognormal.estimation.newton import Peak, maximise
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.blocks import by_blocks
+from pandas_lognormal.numerics.matrices import inverse
 
 _MANY_SURVIVORS = 30
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints, Mask
-from pandas_lognormal.estimation.matrices import solve
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.matrices import solve
 
 # The squared length of the last step, in standard errors, for each failure. That step is
 # still taken, so the estimate is good to about this figure and the curvature to its root.

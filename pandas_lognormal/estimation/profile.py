@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Mask
 from pandas_lognormal.estimation.likelihood import Likelihood
-from pandas_lognormal.estimation.matrices import solve
 from pandas_lognormal.estimation.newton import maximise
+from pandas_lognormal.numerics.arrays import Floats, Mask
+from pandas_lognormal.numerics.matrices import solve
 
 
 class Profile(NamedTuple):

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.likelihood import loglik_at
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.limits import MOST_EXPANDED_UNITS
-from pandas_lognormal.segments import Moments, Segments
+from pandas_lognormal.numerics.arrays import Floats
+from pandas_lognormal.numerics.segments import Moments, Segments
 
 
 class Points(NamedTuple):

@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats
-from pandas_lognormal.blocks import by_blocks
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent
 from pandas_lognormal.estimation.late_entry import maximise_with_entry
 from pandas_lognormal.estimation.likelihood import Likelihood
-from pandas_lognormal.estimation.matrices import determinant, inverse, sandwich, times
 from pandas_lognormal.estimation.mle import record, select, start_from_moments, start_given
 from pandas_lognormal.estimation.newton import Peak, maximise
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import Relationship, offset
+from pandas_lognormal.numerics.arrays import Floats
+from pandas_lognormal.numerics.blocks import by_blocks
+from pandas_lognormal.numerics.matrices import determinant, inverse, sandwich, times
 
 # Whether a maximum exists is a linear programme here, so we climb and then look. Where none does,
 # the climb ends with b beyond any real data, or on a surface that is level in some direction.

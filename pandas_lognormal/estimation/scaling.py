@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.estimation.matrices import sandwich
+from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.matrices import sandwich
 
 
 class Scaling(NamedTuple):

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.distributions.families import Curve, Family, Stretch
-from pandas_lognormal.estimation.censoring import AT_A_TIME, OVER_A_STRETCH
+from pandas_lognormal.distributions.families import Derivatives, Family, IntervalDerivatives
+from pandas_lognormal.estimation.censoring import AT_A_TIME, OVER_AN_INTERVAL
 from pandas_lognormal.estimation.newton import Surface
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.segments import Segments
 
 
 @dataclass(frozen=True)
@@ -73,13 +73,15 @@ class Term:
         if self.width is None:
             self._add_curve(surface, AT_A_TIME[self.kind](family, z))
             return
-        stretch = OVER_A_STRETCH[self.kind](family, z, by_row[-1] * self.width)
-        self._add_curve(surface, stretch.along)
-        self._add_widening(surface, stretch, self.width)
+        widening = OVER_AN_INTERVAL[self.kind](family, z, by_row[-1] * self.width)
+        self._add_curve(surface, widening.along)
+        self._add_widening(surface, widening, self.width)
 
-    def _add_curve(self, surface: Surface, curve: Curve) -> None:
+    def _add_curve(self, surface: Surface, derivatives: Derivatives) -> None:
         total = self.segments.sum
-        value, first, second = curve if self.weight is None else (self.weight * c for c in curve)
+        value, first, second = (
+            derivatives if self.weight is None else (self.weight * c for c in derivatives)
+        )
         surface.value[:] += total(value)
         surface.gradient[0] -= total(first)
         surface.information[0, 0] -= total(second)
@@ -90,11 +92,11 @@ class Term:
             for j, other in enumerate(self.features[i - 1 :], start=i):
                 surface.information[i, j] -= total(scaled * other)
 
-    def _add_widening(self, surface: Surface, stretch: Stretch, width: Floats) -> None:
+    def _add_widening(self, surface: Surface, widening: IntervalDerivatives, width: Floats) -> None:
         """A stretch also widens with b, which adds to the derivatives in b."""
         total = self.segments.sum
         weighted = width if self.weight is None else self.weight * width
-        first, mixed, second = (weighted * part for part in stretch[1:])
+        first, mixed, second = (weighted * part for part in widening[1:])
         surface.gradient[-1] += total(first)
         surface.information[0, -1] += total(mixed)
         surface.information[1:, -1] -= total(mixed * self.features)

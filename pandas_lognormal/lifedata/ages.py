@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats
 from pandas_lognormal.exceptions import LifeDataError, refuse_rows
 from pandas_lognormal.lifedata.columns import LOST, Column, ColumnLike, Table, find, find_or_repeat
 from pandas_lognormal.lifedata.lives import Layout, split_intervals
 from pandas_lognormal.lifedata.numbers import to_times
 from pandas_lognormal.lifedata.units import warn_of_another_unit
+from pandas_lognormal.numerics.arrays import Floats
 
 
 def find_ages(table: Table, time: ColumnLike) -> dict[str, Column]:

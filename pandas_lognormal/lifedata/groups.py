@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
-from pandas_lognormal.arrays import Ints
 from pandas_lognormal.exceptions import (
     LifeDataError,
     UnknownGroupWarning,
@@ -21,6 +20,7 @@ from pandas_lognormal.exceptions import (
 )
 from pandas_lognormal.lifedata.columns import LOST, Table, find, has_label, is_label
 from pandas_lognormal.lifedata.periods import Periods
+from pandas_lognormal.numerics.arrays import Ints
 
 
 @dataclass(frozen=True)

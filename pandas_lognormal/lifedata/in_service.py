@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.exceptions import (
     LifeDataError,
     StatusWarning,
@@ -34,6 +33,7 @@ from pandas_lognormal.lifedata.numbers import content, to_numbers, to_times
 from pandas_lognormal.lifedata.roles import prefix_of
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.status import read_status
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 
 
 class InService(NamedTuple):

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.columns import Column, Table, find, find_or_repeat
 from pandas_lognormal.lifedata.groups import Groups, group_rows
@@ -30,7 +29,8 @@ from pandas_lognormal.lifedata.status import Outcomes, read_status
 from pandas_lognormal.lifedata.stress import Relationship, read_stresses, warn_of_categories
 from pandas_lognormal.lifedata.ties import TOLERANCE, same_age
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT, recorded_unit, warn_of_another_unit
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.segments import Segments
 
 _TIMES = ("time", "lower", "upper", "entry")
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Ints
 from pandas_lognormal.lifedata.columns import Column
 from pandas_lognormal.lifedata.groups import Groups, Key, beside
 from pandas_lognormal.lifedata.numbers import decategorised
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.numerics.arrays import Ints
+from pandas_lognormal.numerics.segments import Segments
 
 UNKNOWN = "unknown"
 NONE = "none"  # stands in for the modes of a group in which nothing has failed

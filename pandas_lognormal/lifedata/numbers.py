@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats
 from pandas_lognormal.exceptions import LifeDataError, listed, located
 from pandas_lognormal.lifedata.columns import Column
 from pandas_lognormal.lifedata.units import in_unit
+from pandas_lognormal.numerics.arrays import Floats
 
 _INFERRED = {
     **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal", "empty"], "number"),

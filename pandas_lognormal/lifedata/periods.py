@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from pandas_lognormal.arrays import Ints
+from pandas_lognormal.numerics.arrays import Ints
 
 _SETTINGS = ("freq", "closed", "label", "origin", "offset")
 

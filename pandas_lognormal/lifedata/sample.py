@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints, Mask
 from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.ties import settled
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.segments import Segments
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Mask
 from pandas_lognormal.exceptions import LifeDataError, counted, first_labels, listed, warn
+from pandas_lognormal.numerics.arrays import Mask
 
 _NO_SURVIVOR = 1000  # the last of the checks
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Mask
 from pandas_lognormal.exceptions import LifeDataError, listed, located
 from pandas_lognormal.lifedata.columns import Column
+from pandas_lognormal.numerics.arrays import Mask
 
 
 class _Coding(NamedTuple):

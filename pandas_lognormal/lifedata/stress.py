@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats
 from pandas_lognormal.exceptions import check_choice, warn
 from pandas_lognormal.lifedata.columns import Table, find, is_label
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.screening import Screen
+from pandas_lognormal.numerics.arrays import Floats
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 
 #: Relative. It covers the subtraction of readings up to about 100,000 times the age itself, and
 #: is a third of a second in a century.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats
 from pandas_lognormal.exceptions import LifeDataError, warn
+from pandas_lognormal.numerics.arrays import Floats
 
 _DAY = 86_400 * 10**9
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pandas_lognormal.arrays import Ints, Mask
+from pandas_lognormal.numerics.arrays import Ints, Mask
 
 #: Text with no nulls: a blank cell is ''.
 Words: TypeAlias = pa.LargeStringArray

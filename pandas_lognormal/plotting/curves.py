@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats
-from pandas_lognormal.distributions.law import Law
+from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.sheet import Entry, Sheet
 
@@ -20,7 +20,7 @@ NAMES = {"reliability": "Reliability", "cdf": "Share failed", "pdf": "Density", 
 
 
 class _Curve(NamedTuple):
-    law: Law
+    curve: LifeCurve
     kind: str
     seen_until: float
     inside: Line2D
@@ -29,20 +29,20 @@ class _Curve(NamedTuple):
     def trace(self, end: float) -> float:
         """Run the lines up to this age, and return the height that they need."""
         ages = np.unique(np.r_[np.linspace(0, end, 400), np.geomspace(end * 1e-5, end, 200)])
-        curve, edge = getattr(self.law, self.kind), min(self.seen_until, end)
+        formula, edge = getattr(self.curve, self.kind), min(self.seen_until, end)
         inside, beyond = np.r_[ages[ages < edge], edge], np.r_[edge, ages[ages > edge]]
-        self.inside.set_data(inside, curve(inside))
-        self.beyond.set_data(beyond, curve(beyond))
+        self.inside.set_data(inside, formula(inside))
+        self.beyond.set_data(beyond, formula(beyond))
         # A Weibull's spike at age 0 would flatten everything else.
-        start = self.law.threshold + ~np.isfinite(curve(self.law.threshold)) * end / 100
-        return float(np.nanmax(curve(ages[ages > start]), initial=0))
+        start = self.curve.threshold + ~np.isfinite(formula(self.curve.threshold)) * end / 100
+        return float(np.nanmax(formula(ages[ages > start]), initial=0))
 
 
 @dataclass(frozen=True)
 class Curves:
     """Some distributions, and for each a label and the age at which its data end."""
 
-    law: Law
+    curve: LifeCurve
     labels: list[str]
     seen_until: Floats
     unit: str | None = None
@@ -53,14 +53,16 @@ class Curves:
         ax, (_, end) = sheet.ax, sheet.span("ages", 0, self._end(kind))
         entries, drawn = [], sheet.kept.setdefault("curves", [])
         for k, (number, label) in enumerate(zip(colours, self.labels, strict=True)):
-            law, style = self.law.take(k), {"color": canvas.colour(number), "linewidth": 1.8}
+            curve, style = self.curve.take(k), {"color": canvas.colour(number), "linewidth": 1.8}
             (inside,) = ax.plot([], [], **style)
             (beyond,) = ax.plot([], [], linestyle=(0, (3, 2)), **style)
             entries.append((inside, label))
-            drawn.append(_Curve(law, kind, self.seen_until[k], inside, beyond))
-            if kind == "hazard" and law.threshold < (peak := law.hazard_peak()) <= end:
-                ax.plot(peak, law.hazard(peak), "o", markerfacecolor="white", markersize=7, **style)
-        top = max(curve.trace(end) for curve in drawn)
+            drawn.append(_Curve(curve, kind, self.seen_until[k], inside, beyond))
+            if kind == "hazard" and curve.threshold < (peak := curve.hazard_peak()) <= end:
+                ax.plot(
+                    peak, curve.hazard(peak), "o", markerfacecolor="white", markersize=7, **style
+                )
+        top = max(formula.trace(end) for formula in drawn)
         ax.set_xlim(0, end)
         canvas.number_ticks(ax.xaxis)
         if kind in ("reliability", "cdf"):
@@ -77,18 +79,18 @@ class Curves:
         return x, NAMES[kind] + (per if kind in ("pdf", "hazard") else "")
 
     def _end(self, kind: str) -> float:
-        late = self.law.quantile(np.array(0.99))
+        late = self.curve.quantile(np.array(0.99))
         ends = np.where(self.seen_until < np.inf, 1.5 * self.seen_until, late)
         if kind == "hazard":  # show the fall after the peak, unless that is far out of sight
-            peak = self.law.hazard_peak()
+            peak = self.curve.hazard_peak()
             ends = np.maximum(ends, np.where(peak < 4 * ends, 1.4 * peak, 0))
         return float(np.max(ends))
 
     def _key(self, ax: Any, kind: str, end: float) -> list[Entry]:
-        key, peak = [], self.law.hazard_peak()
+        key, peak = [], self.curve.hazard_peak()
         if (self.seen_until < end).any():
             key.append((ax.plot([], [], color="0.3", linestyle=(0, (3, 2)))[0], "beyond the data"))
-        if kind == "hazard" and ((peak > self.law.threshold) & (peak <= end)).any():
+        if kind == "hazard" and ((peak > self.curve.threshold) & (peak <= end)).any():
             key.append((ax.plot([], [], "o", color="0.3", markerfacecolor="white")[0], "peak"))
         return key
 
@@ -96,9 +98,9 @@ class Curves:
 class DistributionPlots:
     """`distribution.plot`. Each method takes `ax=`, `groups=` and `label=`; it returns the axes."""
 
-    def __init__(self, law: Law, index: pd.Index | None) -> None:
-        self._law = type(law)(*(np.ravel(part) for part in vars(law).values()))
-        self._index = pd.RangeIndex(self._law.mu.size) if index is None else index
+    def __init__(self, curve: LifeCurve, index: pd.Index | None) -> None:
+        self._curve = type(curve)(*(np.ravel(part) for part in vars(curve).values()))
+        self._index = pd.RangeIndex(self._curve.mu.size) if index is None else index
 
     def reliability(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """Reliability against age.
@@ -129,13 +131,13 @@ class DistributionPlots:
         return self._draw("hazard", ax, groups, label)
 
     def _draw(self, kind: str, ax: Any, groups: Any, label: str | None) -> Any:
-        index, defined = self._index, ~np.isnan(self._law.mu + self._law.sigma)
+        index, defined = self._index, ~np.isnan(self._curve.mu + self._curve.sigma)
         shown = np.arange(len(index)) if groups is None else canvas.pick(index, groups)
         shown = shown[defined[shown]][: canvas.MOST_GROUPS if groups is None else None]
         if not shown.size:
             raise ValueError("There is nothing to plot: the parameters are NaN.")
         labels = [canvas.plain(key) if len(index) > 1 else "" for key in index[shown]]
-        curves = Curves(self._law.take(shown), labels, np.full(len(shown), np.inf))
+        curves = Curves(self._curve.take(shown), labels, np.full(len(shown), np.inf))
         sheet = Sheet.on(ax, label, "distribution")
         sheet.legend(*curves.draw(sheet, kind, sheet.colours(len(shown))))
         left_out = len(index) - len(shown)

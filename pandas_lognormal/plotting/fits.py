@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats
-from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.nonparametric import estimate_steps, reaching_entry
+from pandas_lognormal.checks.nonparametric import estimate_steps, reaching_entry
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas, paper, ranking, stress
 from pandas_lognormal.plotting.curves import NAMES, Curves
 from pandas_lognormal.plotting.selection import Selection, entry_note
@@ -23,8 +23,8 @@ class FitPlots:
     Fits drawn on the same axes get their own colours, and `label=` names each in the legend.
     """
 
-    def __init__(self, fitted: Fitted) -> None:
-        self._fitted = fitted
+    def __init__(self, model: Model) -> None:
+        self._model = model
 
     def probability(
         self,
@@ -42,34 +42,34 @@ class FitPlots:
 
         >>> ax = fan_fit.plot.probability()
         """
-        fitted = self._fitted
+        model = self._model
         # A stress fit's colours go to its levels, so one pair of axes holds one group.
-        most = 1 if fitted.model.stress and not panels else canvas.MOST_GROUPS
-        selection = Selection.of(fitted, groups, most)
-        title = f"{fitted.model.dist.capitalize()} probability plot"
-        if fitted.model.stress:
-            pages = [stress.level_traces(fitted, group, confidence) for group in selection.shown]
+        most = 1 if model.options.stress and not panels else canvas.MOST_GROUPS
+        selection = Selection.of(model, groups, most)
+        title = f"{model.options.dist.capitalize()} probability plot"
+        if model.options.stress:
+            pages = [stress.level_traces(model, group, confidence) for group in selection.shown]
             panels |= len(pages) > 1
         else:
-            traces, notes = paper.traces(fitted, selection.shown, selection.labels, confidence)
+            traces, notes = paper.traces(model, selection.shown, selection.labels, confidence)
             pages = [([trace], notes) for trace in traces] if panels else [(traces, notes)]
         names, notes = (paper.age_name(selection), NAMES["cdf"]), [*pages[0][1], selection.note]
         if not panels:
             sheet = Sheet.on(ax, label, selection.name)
             # A further fit goes on the paper that is there, on which it may be a curve.
-            family, title = sheet.kept.setdefault("paper", (fitted.model.family, title))
-            heading = selection.labels[0] if fitted.model.stress else selection.key_names
+            family, title = sheet.kept.setdefault("paper", (model.options.family, title))
+            heading = selection.labels[0] if model.options.stress else selection.key_names
             sheet.legend(paper.draw(sheet, family, pages[0][0]), heading=heading)
             sheet.describe(title, *names, notes)
             return sheet.ax
         grid = _panels(
-            len(pages), ax, "; ".join(filter(None, [title, *notes])), bool(fitted.model.stress)
+            len(pages), ax, "; ".join(filter(None, [title, *notes])), bool(model.options.stress)
         )
         for k, (panel, (traces, _)) in enumerate(zip(grid, pages, strict=True)):
             sheet = Sheet.on(panel, label, selection.name)
-            family, _ = sheet.kept.setdefault("paper", (fitted.model.family, title))
-            entries = paper.draw(sheet, family, traces, 0 if fitted.model.stress else k)
-            sheet.legend(entries if fitted.model.stress else [(entries[0][0], "")])
+            family, _ = sheet.kept.setdefault("paper", (model.options.family, title))
+            entries = paper.draw(sheet, family, traces, 0 if model.options.stress else k)
+            sheet.legend(entries if model.options.stress else [(entries[0][0], "")])
             sheet.describe(selection.labels[k], *names, [] if ax is None or k else [selection.note])
             panel.tick_params(labelsize=8)
         return grid
@@ -91,9 +91,9 @@ class FitPlots:
 
         >>> ax = motor_fit.at({"celsius": 130}).plot.stress()
         """
-        if not self._fitted.model.stress:
+        if not self._model.options.stress:
             raise ValueError("plot.stress needs a fit made with stress=.")
-        selection = Selection.of(self._fitted, groups)
+        selection = Selection.of(self._model, groups)
         return stress.life_against_stress(selection, column, life_axis, ax, label)
 
     def reliability(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
@@ -138,27 +138,27 @@ class FitPlots:
         >>> fan_fit.plot.lives(0.99).get_xlabel()
         'B1 life (hours)'
         """
-        return ranking.lives(self._fitted, life, confidence, ax, groups, label)
+        return ranking.lives(self._model, life, confidence, ax, groups, label)
 
     def _curve(self, kind: str, ax: Any, groups: Any, label: str | None) -> Any:
-        fitted = self._fitted
-        selection = Selection.of(fitted, groups)
-        seen = np.nan_to_num(fitted.oldest[1, selection.shown], nan=np.inf)
-        curves = Curves(fitted.law.take(selection.shown), selection.labels, seen, selection.unit)
+        model = self._model
+        selection = Selection.of(model, groups)
+        seen = np.nan_to_num(model.oldest[1, selection.shown], nan=np.inf)
+        curves = Curves(model.curve.take(selection.shown), selection.labels, seen, selection.unit)
         sheet = Sheet.on(ax, label, selection.name)
         colours = sheet.colours(len(seen))
         entries, key = curves.draw(sheet, kind, colours)
         notes = [selection.note]
-        if kind in ("reliability", "cdf") and not fitted.model.stress:
-            if fitted.sample is None:
+        if kind in ("reliability", "cdf") and not model.options.stress:
+            if model.sample is None:
                 notes.append("no steps, as this fit holds no data")
             else:
-                sample = fitted.sample.take(selection.shown)
-                reached = reaching_entry(sample, curves.law)
+                sample = model.sample.take(selection.shown)
+                reached = reaching_entry(sample, curves.curve)
                 key.append(_steps(sheet.ax, sample, reached, seen, colours, rising=kind == "cdf"))
                 notes.append(entry_note(reached))
         sheet.legend(entries, key, selection.key_names)
-        title = f"{NAMES[kind]}, {fitted.model.dist} fit".replace("weibull", "Weibull")
+        title = f"{NAMES[kind]}, {model.options.dist} fit".replace("weibull", "Weibull")
         sheet.describe(title, *curves.axis_names(kind), notes)
         return sheet.ax
 

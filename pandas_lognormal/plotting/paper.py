@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
+from pandas_lognormal.checks.nonparametric import plotting_points, reaching_entry
 from pandas_lognormal.distributions.families import Family
-from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.nonparametric import plotting_points, reaching_entry
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any, entry_note
 from pandas_lognormal.plotting.sheet import Entry, Sheet
@@ -32,7 +32,7 @@ class Trace(NamedTuple):
 
 @np.errstate(all="ignore")
 def traces(
-    fitted: Fitted,
+    model: Model,
     shown: Ints,
     labels: list[str],
     confidence: float | None,
@@ -42,37 +42,43 @@ def traces(
 
     A use condition has no points of its own; its line covers the shares in `span`.
     """
-    law, notes = fitted.law.take(shown), []
+    curve, notes = model.curve.take(shown), []
     clouds = [(np.empty(0), np.empty(0))] * len(shown)
-    if fitted.sample is None:
+    if model.sample is None:
         notes.append("no points, as this fit holds no data")
     elif span is None:
-        sample = fitted.sample.take(shown)
-        reached = reaching_entry(sample, law)
-        segments, ages, shares = plotting_points(sample.after(law.threshold), reached)
+        sample = model.sample.take(shown)
+        reached = reaching_entry(sample, curve)
+        segments, ages, shares = plotting_points(sample.after(curve.threshold), reached)
         notes.append(entry_note(reached))
         pairs = zip(*(np.split(part, segments.ends[:-1]) for part in (ages, shares)), strict=True)
-        clouds = [(a[k], s[k]) for a, s in pairs for k in [canvas.thinned(law.family.quantile(s))]]
+        clouds = [
+            (a[k], s[k]) for a, s in pairs for k in [canvas.thinned(curve.family.quantile(s))]
+        ]
         if (segments.sizes > canvas.MOST_POINTS).any():
             notes.append(f"at most {canvas.MOST_POINTS} points a group")
 
     every = np.concatenate([shares for _, shares in clouds])
-    reach = law.family.quantile(np.array([every.min(initial=0.02), every.max(initial=0.5)]))
+    reach = curve.family.quantile(np.array([every.min(initial=0.02), every.max(initial=0.5)]))
     z = np.linspace(reach[0] - 0.4, reach[1] + 0.3 + 0.8 * (not every.size), 25)
     if span is not None:
         z = np.linspace(
-            law.family.quantile(np.min(span)), law.family.quantile(np.max(span)), len(z)
+            curve.family.quantile(np.min(span)), curve.family.quantile(np.max(span)), len(z)
         )
-    lines = np.exp(law.mu[:, None] + law.sigma[:, None] * z)
+    lines = np.exp(curve.mu[:, None] + curve.sigma[:, None] * z)
     band, note = bounds_if_any(
-        fitted, "quantile", shown.repeat(len(z)), np.tile(law.family.cdf(z), len(shown)), confidence
+        model,
+        "quantile",
+        shown.repeat(len(z)),
+        np.tile(curve.family.cdf(z), len(shown)),
+        confidence,
     )
     if band is not None:
-        band = band - law.threshold.repeat(len(z))
+        band = band - curve.threshold.repeat(len(z))
     bands = [None] * len(shown) if band is None else np.split(band, len(shown), axis=1)
     parts = zip(labels, clouds, lines, bands, strict=True)
     drawn = [
-        Trace(label, *cloud, line, law.family.cdf(z), band) for label, cloud, line, band in parts
+        Trace(label, *cloud, line, curve.family.cdf(z), band) for label, cloud, line, band in parts
     ]
     return drawn, [note, *notes]
 
@@ -118,5 +124,5 @@ def _rule(ax: Any, family: Family, ages: Floats, low: float, high: float) -> Non
 
 
 def age_name(selection: Selection) -> str:
-    shifted = np.nansum(selection.fitted.estimates.threshold)
+    shifted = np.nansum(selection.model.estimates.threshold)
     return selection.axis_name("Age beyond the threshold" if shifted else "Age")

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.exceptions import counted
-from pandas_lognormal.fitted.record import Fitted
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any, named, omission
 from pandas_lognormal.plotting.sheet import Sheet
@@ -32,16 +32,16 @@ class _Bars(NamedTuple):
 
 @np.errstate(all="ignore")
 def lives(
-    fitted: Fitted, life: float, confidence: float | None, ax: Any, groups: Any, label: str | None
+    model: Model, life: float, confidence: float | None, ax: Any, groups: Any, label: str | None
 ) -> Any:
     if not 0 < life < 1:
         raise ValueError(f"life must lie between 0 and 1 (0.90 is B10); got {life!r}.")
-    estimates, every = fitted.estimates, fitted.law.quantile(np.array(1 - life))
-    shown = np.arange(len(every)) if groups is None else named(fitted, groups)
+    estimates, every = model.estimates, model.curve.quantile(np.array(1 - life))
+    shown = np.arange(len(every)) if groups is None else named(model, groups)
     shown = shown[np.argsort(every[shown], kind="stable")][: MOST_ROWS if groups is None else None]
     estimate = every[shown]
     found, note = bounds_if_any(
-        fitted, "reliable_life", shown, np.full(len(shown), life), confidence
+        model, "reliable_life", shown, np.full(len(shown), life), confidence
     )
     lower, upper = np.full((2, len(shown)), np.nan) if found is None else found
 
@@ -54,7 +54,7 @@ def lives(
     right = min(np.fmax.reduce(np.r_[upper, anchors]), anchors.max() * 10) * 1.3
 
     which = " (the shortest lives)" * (groups is None)
-    selection = Selection(fitted, shown, omission(len(shown), len(every), which, 0))
+    selection = Selection(model, shown, omission(len(shown), len(every), which, 0))
     sheet = Sheet.on(ax, label, selection.name, height=1.7 + 0.23 * len(shown))
     counts = [counted(failures, "failure") for failures in estimates.failures[shown]]
     reasons = [Status(code).name.replace("_", " ") for code in estimates.status[shown]]
@@ -65,7 +65,7 @@ def lives(
     sheet.legend([(sheet.ax.plot([], [], "o-", color=colour, markersize=5)[0], "")])
     name = f"B{100 * (1 - life):.4g} life"
     title = f"{name}: the age that {100 * life:g}% reach"
-    notes = [f"{fitted.model.dist.capitalize()} fits", note, selection.note]
+    notes = [f"{model.options.dist.capitalize()} fits", note, selection.note]
     sheet.describe(title, selection.axis_name(name), selection.key_names, notes)
     return sheet.ax
 

@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.level import Level
+from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.lifedata.units import unit_name
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.plotting import canvas
 
 
 @dataclass(frozen=True)
 class Selection:
-    fitted: Fitted
+    model: Model
     shown: Ints
     #: Says what was left out.
     note: str
 
     @classmethod
-    def of(cls, fitted: Fitted, groups: Any, most: int = canvas.MOST_GROUPS) -> Selection:
+    def of(cls, model: Model, groups: Any, most: int = canvas.MOST_GROUPS) -> Selection:
         """The groups asked for, or else the few with the most failures."""
-        estimates = fitted.estimates
+        estimates = model.estimates
         solved = ~np.isnan(estimates.mu)
         if groups is None:
             ranked = np.argsort(-estimates.failures, kind="stable")
@@ -34,29 +34,29 @@ class Selection:
                 ~solved,
             )
         else:
-            asked = named(fitted, groups)
+            asked = named(model, groups)
             shown, which, unsolved = asked[solved[asked]], "", ~solved[asked]
         if not shown.size:
             raise ValueError("There is nothing to plot: no group has an estimate. See fit.params.")
-        return cls(fitted, shown, omission(len(shown), len(solved), which, int(unsolved.sum())))
+        return cls(model, shown, omission(len(shown), len(solved), which, int(unsolved.sum())))
 
     @property
     def name(self) -> str:
-        return f"{self.fitted.model.dist} fit"
+        return f"{self.model.options.dist} fit"
 
     @property
     def labels(self) -> list[str]:
-        grouped = self.fitted.grouped
-        return [canvas.plain(key) if grouped else "" for key in self.fitted.index[self.shown]]
+        grouped = self.model.grouped
+        return [canvas.plain(key) if grouped else "" for key in self.model.index[self.shown]]
 
     @property
     def key_names(self) -> str:
-        return canvas.plain(tuple(name for name in self.fitted.index.names if name is not None))
+        return canvas.plain(tuple(name for name in self.model.index.names if name is not None))
 
     @property
     def unit(self) -> str | None:
         """The unit if one was given; failing that, a time column's name says as much as we know."""
-        layout = self.fitted.layout
+        layout = self.model.layout
         if layout.unit:
             return canvas.plain(unit_name(layout.unit))
         name = layout.sources.get("time")
@@ -66,10 +66,10 @@ class Selection:
         return f"{what} ({self.unit})" if self.unit else what
 
 
-def named(fitted: Fitted, groups: Any) -> Ints:
-    if not fitted.grouped:
+def named(model: Model, groups: Any) -> Ints:
+    if not model.grouped:
         raise ValueError("groups= chooses among groups, and this fit has none.")
-    return canvas.pick(fitted.index, groups)
+    return canvas.pick(model.index, groups)
 
 
 def omission(shown: int, total: int, which: str, unsolved: int) -> str:
@@ -84,16 +84,16 @@ def entry_note(reached: Floats) -> str:
 
 
 def bounds_if_any(
-    fitted: Fitted, quantity: str, groups: Ints, at: Floats, confidence: float | None
+    model: Model, quantity: str, groups: Ints, at: Floats, confidence: float | None
 ) -> tuple[Floats | None, str]:
     """The default bounds and a note that names them; or None and a note that there are none."""
     if confidence is None:
         return None, ""
     level = Level.of(confidence)
     try:
-        fitted.bounds.require("auto")
+        model.bounds.require("auto")
     except ValueError:
-        if fitted.sample is None:
+        if model.sample is None:
             return None, "no bounds without the data"
         return None, "this kind of fit has no bounds"
-    return fitted.bounds.on(quantity, groups, [at], level)[0], f"{100 * confidence:g}% bounds"
+    return model.bounds.on(quantity, groups, [at], level)[0], f"{100 * confidence:g}% bounds"

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pandas_lognormal.arrays import Floats
 from pandas_lognormal.exceptions import check_choice
-from pandas_lognormal.fitted.conditions import at_condition
-from pandas_lognormal.fitted.record import Fitted
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import Arrhenius, InversePower, Relationship, offset
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.regression import at_condition
+from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas, paper
 from pandas_lognormal.plotting.selection import Selection
 from pandas_lognormal.plotting.sheet import Sheet
@@ -21,26 +21,26 @@ _PERCENTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
 
 
 def level_traces(
-    fitted: Fitted, group: int, confidence: float | None
+    model: Model, group: int, confidence: float | None
 ) -> tuple[list[paper.Trace], list[str]]:
     """One group's tested levels with their points, and its use condition with a band."""
     drawn: list[paper.Trace] = []
-    stress, notes = fitted.model.stress, []
-    if fitted.sample is not None:
-        sample, _, x = fitted.sample.take(np.array([group])).by_level()
+    stress, notes = model.options.stress, []
+    if model.sample is not None:
+        sample, _, x = model.sample.take(np.array([group])).by_level()
         levels = np.sort(
             np.argsort(-sample.units(sample.failed), kind="stable")[: canvas.MOST_GROUPS]
         )
         if len(levels) < len(sample):
             notes.append(f"{len(levels)} of {len(sample):,} levels, those with the most failures")
-        tested = replace(_at(fitted, group, x[:, levels]), sample=sample.take(levels))
+        tested = replace(_at(model, group, x[:, levels]), sample=sample.take(levels))
         labels = [_name(stress, x[:, level]) for level in levels]
         drawn, more = paper.traces(tested, np.arange(len(levels)), labels, None)
         notes += more
-    if fitted.use is not None:
-        label = f"use: {_name(stress, fitted.use[:, group])}"
+    if model.use is not None:
+        label = f"use: {_name(stress, model.use[:, group])}"
         span = [share for trace in drawn for share in trace.line_shares[[0, -1]]]
-        use, more = paper.traces(fitted, np.array([group]), [label], confidence, span or None)
+        use, more = paper.traces(model, np.array([group]), [label], confidence, span or None)
         drawn, notes = drawn + use, more + notes
     if not drawn:
         raise ValueError("This fit holds no data to plot. Plot fit.at({...}) instead.")
@@ -51,11 +51,11 @@ def level_traces(
 def life_against_stress(
     selection: Selection, column: Any, life_axis: str | None, ax: Any, label: str | None
 ) -> Any:
-    fitted, stress = selection.fitted, selection.fitted.model.stress
+    model, stress = selection.model, selection.model.options.stress
     columns = [relationship.column for relationship in stress]
     check_choice("column", columns[0] if column is None else column, columns)
     check_choice("life_axis", life_axis, [None, "x", "y"])
-    if len(set(columns)) > 1 and fitted.use is None:
+    if len(set(columns)) > 1 and model.use is None:
         raise ValueError(
             "With several stresses, say where to hold the others: fit.at({...}).plot.stress()."
         )
@@ -63,7 +63,7 @@ def life_against_stress(
     along = np.array([name == column for name in columns])
     shown = stress[columns.index(column)]
     sideways = life_axis == "x" or (life_axis is None and isinstance(shown, InversePower))
-    sample = fitted.rows("A life-stress plot").take(selection.shown)
+    sample = model.rows("A life-stress plot").take(selection.shown)
     sheet = Sheet.on(ax, label, selection.name)
     # A further fit goes on the scales that are there, on which it may be a curve.
     ax, (scale, sideways) = sheet.ax, sheet.kept.setdefault("stress", (shown, sideways))
@@ -74,21 +74,21 @@ def life_against_stress(
         return ax.plot(*((life, level) if sideways else (level, life)), **style)[0]
 
     tested = sample.stress[along][0]
-    reach = np.r_[tested, [] if fitted.use is None else fitted.use[along][0][selection.shown]]
+    reach = np.r_[tested, [] if model.use is None else model.use[along][0][selection.shown]]
     margin = 0.06 * np.ptp(reach)
     levels = shown._stress(np.linspace(reach.min() - margin, reach.max() + margin, 60))
     entries = []
     for k, (group, name) in enumerate(zip(selection.shown, selection.labels, strict=True)):
         colour, rows = canvas.colour(colours[k]), sample.take(np.array([k]))
-        law = _at(fitted, group, _held(fitted, group, along, levels)).law
-        lines = [law.quantile(np.array(share)) for share in _PERCENTILES]
+        curve = _at(model, group, _held(model, group, along, levels)).curve
+        lines = [curve.quantile(np.array(share)) for share in _PERCENTILES]
         for life, style in zip(lines, _PERCENTILES.values(), strict=True):
             plot(levels, life, color=colour, linestyle=style, linewidth=1.3)
         fill = ax.fill_betweenx if sideways else ax.fill_between
         entries.append(
             (fill(levels, lines[0], lines[-1], color=colour, alpha=0.12, linewidth=0), name)
         )
-        level, life, failed = _points(fitted, group, rows, along, shown)
+        level, life, failed = _points(model, group, rows, along, shown)
         plot(
             level[failed],
             life[failed],
@@ -110,8 +110,8 @@ def life_against_stress(
     key.append((ax.plot([], [], marker="o", markersize=4, **grey)[0], "failure"))
     if not sample.failed.all():
         key.append((ax.plot([], [], **grey, **run_out)[0], "run-out"))
-    if fitted.use is not None:
-        for use in np.unique(shown._stress(fitted.use[along][0][selection.shown])):
+    if model.use is not None:
+        for use in np.unique(shown._stress(model.use[along][0][selection.shown])):
             line = (ax.axhline if sideways else ax.axvline)(use, color="0.2", linewidth=0.8)
         key.append((line, "use"))
     sheet.legend(entries, key, selection.key_names)
@@ -121,7 +121,7 @@ def life_against_stress(
     )
     names = [canvas.plain(column) + unit, selection.axis_name("Life")][:: -1 if sideways else 1]
     notes = [
-        f"{fitted.model.dist.capitalize()}, {' and '.join(type(r).__name__ for r in stress)}",
+        f"{model.options.dist.capitalize()}, {' and '.join(type(r).__name__ for r in stress)}",
         "lives moved to the use values of the other stresses" * (not along.all()),
         "inspected failures at the inspection that found them" * bool(sample.inspected().any()),
         selection.note,
@@ -130,33 +130,31 @@ def life_against_stress(
     return ax
 
 
-def _at(fitted: Fitted, group: int, x: Floats) -> Fitted:
+def _at(model: Model, group: int, x: Floats) -> Model:
     """One group's model at each of these conditions."""
-    copies = replace(
-        fitted, estimates=fitted.estimates.take(np.full(x.shape[1], group)), sample=None
-    )
-    use = None if fitted.use is None else fitted.use[:, np.full(x.shape[1], group)]
+    copies = replace(model, estimates=model.estimates.take(np.full(x.shape[1], group)), sample=None)
+    use = None if model.use is None else model.use[:, np.full(x.shape[1], group)]
     return at_condition(replace(copies, use=use), x)
 
 
-def _held(fitted: Fitted, group: int, along: Floats, levels: Floats) -> Floats:
+def _held(model: Model, group: int, along: Floats, levels: Floats) -> Floats:
     """Conditions at these levels of the plotted stress, and the use values of the others."""
-    x = np.array([relationship._x(levels) for relationship in fitted.model.stress])
-    return x if fitted.use is None else np.where(along[:, None], x, fitted.use[:, [group]])
+    x = np.array([relationship._x(levels) for relationship in model.options.stress])
+    return x if model.use is None else np.where(along[:, None], x, model.use[:, [group]])
 
 
 def _points(
-    fitted: Fitted, group: int, rows: Sample, along: Floats, shown: Relationship
+    model: Model, group: int, rows: Sample, along: Floats, shown: Relationship
 ) -> tuple[Floats, Floats, Floats]:
     """A sample of one group's rows: their stress, their life, and whether they failed."""
     assert rows.stress is not None
-    stress, (seen,) = fitted.model.stress, np.nonzero(rows.failed | (rows.lower > 0))
+    stress, (seen,) = model.options.stress, np.nonzero(rows.failed | (rows.lower > 0))
     seen = seen[:: 1 + len(seen) // (5 * canvas.MOST_POINTS)]
-    x, failed, start = rows.stress[:, seen], rows.failed[seen], fitted.estimates.threshold[group]
+    x, failed, start = rows.stress[:, seen], rows.failed[seen], model.estimates.threshold[group]
     level = shown._stress(x[along][0])
-    held = _held(fitted, group, along, level)
+    held = _held(model, group, along, level)
     rise = (
-        fitted.estimates.parameters[1:-1, group] @ (held - x)
+        model.estimates.parameters[1:-1, group] @ (held - x)
         + offset(stress, held)
         - offset(stress, x)
     )

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats, Ints
-from pandas_lognormal.fitted.placement import Placement, at_rows, padded
-from pandas_lognormal.fitted.record import Fitted, status_names
-from pandas_lognormal.inference.band import reliability_band
-from pandas_lognormal.inference.level import Level
+from pandas_lognormal.bounds.band import reliability_band
+from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
+from pandas_lognormal.models.base import Model, status_names
+from pandas_lognormal.models.strata import Strata, at_rows, padded
+from pandas_lognormal.numerics.arrays import Floats, Ints
 
 _MOST_ROWS_SOLVED = 2_000_000, 30  # for bounds at every stress: outright, and for each row
 
@@ -42,43 +42,43 @@ class Request:
 
 
 @singledispatch
-def score(frame: Any, fitted: Fitted, time: ColumnLike, request: Request) -> Any:
+def score(frame: Any, model: Model, time: ColumnLike, request: Request) -> Any:
     """`augment` for any frame that has the keys. Other kinds of frame register their own way."""
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
             f"augment takes a DataFrame; got {type(frame).__name__}. "
             "For a Dask one, first import pandas_lognormal.dask."
         )
-    layout = fitted.layout
+    layout = model.layout
     ages = read_ages(find_times(frame, time, layout), layout.unit, layout.errors)
-    return augment(fitted, frame, layout.whole[0].locate(frame), ages, request)
+    return augment(model, frame, layout.whole[0].locate(frame), ages, request)
 
 
 def augment(
-    fitted: Fitted, frame: pd.DataFrame, codes: Ints, ages: Floats, request: Request
+    model: Model, frame: pd.DataFrame, codes: Ints, ages: Floats, request: Request
 ) -> pd.DataFrame:
     """Add the columns, given each row's group (-1 if unknown) and age."""
-    placement = Placement.of(fitted, frame, codes)
-    law, codes = placement.law, placement.codes
-    parameters = {} if fitted.layout.by_mode else placement.fitted.parameters()
+    strata = Strata.of(model, frame, codes)
+    curve, codes = strata.curve, strata.codes
+    parameters = {} if model.layout.by_mode else strata.model.parameters()
     columns: dict[str, Any] = {name: padded(values)[codes] for name, values in parameters.items()}
-    columns["reliability"] = at_rows(law, codes, "reliability", ages)
-    columns["hazard"] = at_rows(law, codes, "hazard", ages)
-    columns["reliable_life"] = placement.life(request.life)
+    columns["reliability"] = at_rows(curve, codes, "reliability", ages)
+    columns["hazard"] = at_rows(curve, codes, "hazard", ages)
+    columns["reliable_life"] = strata.life(request.life)
     if request.mission is not None:
         column = find_or_repeat(frame, request.mission, "mission")
-        missions = read_ages({"time": column}, fitted.layout.unit)
+        missions = read_ages({"time": column}, model.layout.unit)
         columns["mission_reliability"] = at_rows(
-            law, codes, "conditional_reliability", missions, ages
+            curve, codes, "conditional_reliability", missions, ages
         )
     if request.confidence is not None:
-        columns |= _bounds(placement, ages, request.life, Level.of(request.confidence))
-    columns["fit_status"] = status_names(placement.status())
+        columns |= _bounds(strata, ages, request.life, Level.of(request.confidence))
+    columns["fit_status"] = status_names(strata.status())
     return with_columns(frame, columns, request.prefix)
 
 
-def _bounds(placement: Placement, ages: Floats, life: float, level: Level) -> dict[str, Floats]:
-    bounds, codes = _with_data(placement).bounds, placement.codes
+def _bounds(strata: Strata, ages: Floats, life: float, level: Level) -> dict[str, Floats]:
+    bounds, codes = _with_data(strata).bounds, strata.codes
     (known,) = np.nonzero(codes >= 0)
     present, position = np.unique(codes[known], return_inverse=True)
     reliability, lives = np.full((2, 2, len(codes)), np.nan)
@@ -92,21 +92,21 @@ def _bounds(placement: Placement, ages: Floats, life: float, level: Level) -> di
     }
 
 
-def _with_data(placement: Placement) -> Fitted:
-    source = placement.source
+def _with_data(strata: Strata) -> Model:
+    source = strata.source
     if source.layout.by_mode:
         raise ValueError(
             "confidence= has no bounds for several failure modes together. fit.interval bounds "
             "each mode; for the whole unit, fit without failure_mode=."
         )
     source.bounds.require("auto")
-    if placement.x is None:
+    if strata.x is None:
         return source
     sample = source.rows("confidence=")
     outright, each = _MOST_ROWS_SOLVED
-    if sample.segments.sizes[placement.origins].sum() > outright + each * sample.segments.rows:
+    if sample.segments.sizes[strata.origins].sum() > outright + each * sample.segments.rows:
         raise ValueError(
-            f"confidence= would solve the whole model at {len(placement.origins):,} distinct "
+            f"confidence= would solve the whole model at {len(strata.origins):,} distinct "
             "stresses. Round the stresses, or ask fit.at(...).interval for those that matter."
         )
-    return replace(placement.fitted, sample=sample.take(placement.origins))
+    return replace(strata.model, sample=sample.take(strata.origins))

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Values
 from pandas_lognormal.decisions.systems import System
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import broadcast, require_duration
 from pandas_lognormal.exceptions import counted, listed, warn
-from pandas_lognormal.fitted.query import as_time
+from pandas_lognormal.lifedata.query import as_time
 from pandas_lognormal.lifedata.units import is_time_unit, unit_length, unit_name
+from pandas_lognormal.numerics.arrays import Values
 from pandas_lognormal.results.fit import Fit
 
 
@@ -49,7 +49,7 @@ def availability(life: Any, repair: Any) -> Values:
         reasons = [
             f"{name} {status} ({listed(keys, 3)})"
             for name, fit in (("life", life), ("repair", repair))
-            if isinstance(fit, Fit) and fit._fitted.grouped
+            if isinstance(fit, Fit) and fit._model.grouped
             for statuses in [_statuses(fit, gaps)]
             for status, keys in gaps.groupby(statuses.to_numpy()).items()
             if status not in ("ok", "pooled")
@@ -62,7 +62,7 @@ def availability(life: Any, repair: Any) -> Values:
 
 
 def _mean(time: Any) -> Any:
-    if isinstance(time, Fit) and time._fitted.layout.by_mode:
+    if isinstance(time, Fit) and time._model.layout.by_mode:
         raise ValueError(
             "Availability needs the life of the whole unit: fit without failure_mode=."
         )

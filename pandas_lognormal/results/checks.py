@@ -9,26 +9,26 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pandas_lognormal.arrays import Ints
-from pandas_lognormal.estimation.estimates import Status
-from pandas_lognormal.estimation.model import DISTRIBUTIONS, Model
-from pandas_lognormal.exceptions import listed, warn
-from pandas_lognormal.fitted.record import Fitted, status_names, warn_of_gaps
-from pandas_lognormal.fitted.tables import under, whole
-from pandas_lognormal.inference import goodness
-from pandas_lognormal.inference.homogeneity import (
+from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.checks import goodness
+from pandas_lognormal.checks.homogeneity import (
     Contrast,
     Hypothesis,
     OnTheCurve,
     Separate,
     calibrated,
 )
-from pandas_lognormal.inference.level import Level
-from pandas_lognormal.inference.nonparametric import estimate_steps
-from pandas_lognormal.inference.resampling import Plans
+from pandas_lognormal.checks.nonparametric import estimate_steps
+from pandas_lognormal.checks.resampling import Plans
+from pandas_lognormal.estimation.estimates import Status
+from pandas_lognormal.exceptions import listed, warn
 from pandas_lognormal.lifedata.groups import beside
 from pandas_lognormal.lifedata.lives import LifeData
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.models.base import Model, status_names, warn_of_gaps
+from pandas_lognormal.models.options import DISTRIBUTIONS, Options
+from pandas_lognormal.numerics.arrays import Ints
+from pandas_lognormal.numerics.segments import Segments
+from pandas_lognormal.results.tables import under, whole
 
 
 @np.errstate(all="ignore")
@@ -36,8 +36,8 @@ def compare(data: LifeData) -> pd.DataFrame:
     groups, fits = data.layout.groups, []
     for dist in DISTRIBUTIONS:
         sigma = np.ones(len(groups)) if dist == "exponential" else None
-        model = Model(dist, spread="own" if sigma is None else "known")
-        fits.append(Fitted(model, data.layout, model.estimate(data.sample, sigma), None))
+        options = Options(dist, spread="own" if sigma is None else "known")
+        fits.append(Model(options, data.layout, options.estimate(data.sample, sigma), None))
 
     def stacked(name: str) -> Any:
         return np.column_stack([getattr(fit.estimates, name) for fit in fits])
@@ -57,8 +57,8 @@ def compare(data: LifeData) -> pd.DataFrame:
         "aicc": aicc,
         "bic": k * np.log(n) - 2 * loglik,
         "weight": likelihood / np.nansum(likelihood, axis=1, keepdims=True),
-        "b1": np.column_stack([fit.law.quantile(np.array(0.01)) for fit in fits]),
-        "b10": np.column_stack([fit.law.quantile(np.array(0.10)) for fit in fits]),
+        "b1": np.column_stack([fit.curve.quantile(np.array(0.01)) for fit in fits]),
+        "b10": np.column_stack([fit.curve.quantile(np.array(0.10)) for fit in fits]),
         "best": (np.arange(len(fits)) == best[:, None]) & (excess == 0),
         "verdict": np.where(is_clear, names[best], "cannot tell").repeat(len(fits)),
     }
@@ -98,28 +98,28 @@ def kaplan_meier(data: LifeData, level: Level) -> pd.DataFrame:
     return pd.DataFrame({**table, "method": method}, index=index)
 
 
-def goodness_of_fit(fitted: Fitted, samples: int, rng: Any) -> pd.DataFrame:
-    model, estimates = fitted.model, fitted.estimates
+def goodness_of_fit(model: Model, samples: int, rng: Any) -> pd.DataFrame:
+    options, estimates = model.options, model.estimates
     _check_samples(samples)
-    if model.stress:
+    if options.stress:
         raise ValueError(
             "A stress fit is checked with test_groups() and plot.probability(). "
             "For goodness_of_fit, fit each level on its own, with by=."
         )
-    if model.shrink or model.spread == "common":
+    if options.shrink or options.spread == "common":
         raise ValueError(
             "goodness_of_fit checks each group against its own data. "
             "Fit without shrink=True or a common spread."
         )
-    sample = fitted.rows("goodness_of_fit")
-    law, plans = fitted.bounds.law(np.arange(len(sample))), Plans(sample)
+    sample = model.rows("goodness_of_fit")
+    curve, plans = model.bounds.curve(np.arange(len(sample))), Plans(sample)
     solved = estimates.status == Status.ok
-    statistic = np.where(solved, goodness.anderson_darling(sample, law), np.nan)
+    statistic = np.where(solved, goodness.anderson_darling(sample, curve), np.nan)
     status = np.array(status_names(estimates.status), dtype=object)
     status[solved & plans.irregular] = "irregular_inspections"
     status[solved & (estimates.failures < goodness.FEWEST_FAILURES)] = "too_few_failures"
     if (rounded := (status == "ok") & goodness.is_rounded(sample)).any():
-        where = f" in {listed(fitted.index[rounded])}" if fitted.grouped else ""
+        where = f" in {listed(model.index[rounded])}" if model.grouped else ""
         warn(
             f"Many failures share an age{where}. If the ages were rounded, that alone makes the "
             "p-value too small: give the ends of each rounding as lower= and upper=."
@@ -127,33 +127,33 @@ def goodness_of_fit(fitted: Fitted, samples: int, rng: Any) -> pd.DataFrame:
     generator = np.random.default_rng(rng)
     columns = {
         "failures": whole(estimates.failures),
-        "ppcc": np.where(solved, goodness.plot_correlation(sample, law), np.nan),
+        "ppcc": np.where(solved, goodness.plot_correlation(sample, curve), np.nan),
         "anderson_darling": statistic,
         "p_value": goodness.p_values(
-            plans, model, law, statistic, status == "ok", samples, generator
+            plans, options, curve, statistic, status == "ok", samples, generator
         ),
         "status": status,
     }
-    return pd.DataFrame(columns, index=fitted.index)
+    return pd.DataFrame(columns, index=model.index)
 
 
-def test_groups(fitted: Fitted, samples: int, rng: Any) -> pd.DataFrame:
-    model, known = fitted.model, fitted.estimates.known_sigma
+def test_groups(model: Model, samples: int, rng: Any) -> pd.DataFrame:
+    options, known = model.options, model.estimates.known_sigma
     _check_samples(samples)
     if (
-        model.threshold == "fit"
-        or model.method != "mle"
+        options.threshold == "fit"
+        or options.method != "mle"
         or (known is not None and len(set(known)) > 1)
     ):
         raise ValueError(
             "test_groups compares maximum likelihoods under one known threshold and, if given, "
             'one known spread. Fit without threshold="fit", rank regression or a spread by group.'
         )
-    sample = fitted.rows("test_groups")
-    sample = sample.after(np.full(len(sample), model.threshold))
-    separate = Separate(model, None if known is None or not len(known) else known[0])
+    sample = model.rows("test_groups")
+    sample = sample.after(np.full(len(sample), options.threshold))
+    separate = Separate(options, None if known is None or not len(known) else known[0])
     tests: dict[str, Hypothesis] = {"same_spread": separate.same_spread} if known is None else {}
-    if model.stress:
+    if options.stress:
         sample, runs, x = sample.by_level()
         tests["relationship"] = OnTheCurve(separate, x)
     else:
@@ -161,11 +161,11 @@ def test_groups(fitted: Fitted, samples: int, rng: Any) -> pd.DataFrame:
         if len(separate.own(sample, runs)[2]) < 2:
             raise ValueError("test_groups needs at least two groups with estimates; fit with by=.")
         tests["same_distribution"] = separate.same_distribution
-    law, generator = model.distribution._law_type, np.random.default_rng(rng)
-    results = [calibrated(test, sample, runs, law, samples, generator) for test in tests.values()]
+    curve, generator = options.distribution._curve_type, np.random.default_rng(rng)
+    results = [calibrated(test, sample, runs, curve, samples, generator) for test in tests.values()]
     names = pd.Index(list(tests), name="test")
     return _tests_table(
-        results, runs.sizes, under(fitted.layout.groups, names) if model.stress else names
+        results, runs.sizes, under(model.layout.groups, names) if options.stress else names
     )
 
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from pandas_lognormal.arrays import Values
 from pandas_lognormal.distributions.base import Distribution
-from pandas_lognormal.fitted.query import Query
-from pandas_lognormal.fitted.record import Fitted
+from pandas_lognormal.lifedata.query import Query
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Values
 
 
 class FitCurves:
     """The part of `Fit` that acts as a distribution."""
 
-    _fitted: Fitted
+    _model: Model
 
     @property
     def distribution(self) -> Distribution:
@@ -24,10 +24,12 @@ class FitCurves:
         >>> pln.datasets.load("heaters").lognorm.fit("days").distribution
         Lognormal(mu=6.19066, sigma=0.228794)
         """
-        fitted = self._fitted
-        if not fitted.grouped:
-            return fitted.model.distribution._from_law(fitted.law.take(0), unit=fitted.layout.unit)
-        return fitted.model.distribution._from_law(fitted.law, fitted.index, fitted.layout.unit)
+        model = self._model
+        if not model.grouped:
+            return model.options.distribution._from_curve(
+                model.curve.take(0), unit=model.layout.unit
+            )
+        return model.options.distribution._from_curve(model.curve, model.index, model.layout.unit)
 
     @property
     def mu(self) -> Values:
@@ -223,19 +225,19 @@ class FitCurves:
         return self.distribution.to_scipy()
 
     def _ask(self, method: str, **arguments: Values) -> Values:
-        query = Query.of(self._fitted.layout, **arguments)
+        query = Query.of(self._model.layout, **arguments)
         with np.errstate(all="ignore"):
-            values = getattr(self._fitted.law.take(query.groups), method)(*query.arguments)
+            values = getattr(self._model.curve.take(query.groups), method)(*query.arguments)
         return query.answer(values, method)
 
     def _parameter(self, name: str) -> Values:
-        fitted = self._fitted
-        parameters = {**fitted.parameters(), "threshold": fitted.estimates.threshold}
-        if name not in parameters and fitted.needs_condition:
+        model = self._model
+        parameters = {**model.parameters(), "threshold": model.estimates.threshold}
+        if name not in parameters and model.needs_condition:
             raise AttributeError(f"{name} depends on stress here, so ask fit.at({{...}}).{name}.")
         if name not in parameters:
             raise AttributeError(
-                f"A fit with dist={fitted.model.dist!r} has no {name}; "
-                f"its parameters are {', '.join(fitted.parameters())}."
+                f"A fit with dist={model.options.dist!r} has no {name}; "
+                f"its parameters are {', '.join(model.parameters())}."
             )
-        return Query.of(fitted.layout).answer(parameters[name], name)
+        return Query.of(model.layout).answer(parameters[name], name)

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.exceptions import suggestion
-from pandas_lognormal.fitted import tables
-from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.models.base import Model
 from pandas_lognormal.plotting.fits import FitPlots
-from pandas_lognormal.results import checks, state, storage
+from pandas_lognormal.results import checks, state, storage, tables
 from pandas_lognormal.results.augment import Request, score
 from pandas_lognormal.results.curves import FitCurves
 from pandas_lognormal.results.intervals import interval
@@ -38,8 +37,8 @@ class Fit(FitCurves, FitPlanning):
     {26: 277.0, 30: 45.7, 34: 6.0, 38: 0.7}
     """
 
-    def __init__(self, fitted: Fitted) -> None:
-        self._fitted = fitted
+    def __init__(self, model: Model) -> None:
+        self._model = model
 
     @property
     def params(self) -> pd.DataFrame:
@@ -49,7 +48,7 @@ class Fit(FitCurves, FitPlanning):
             n  failures      mu  sigma  mu_se  sigma_se  loglik status
         0  70        12  10.143   1.68  0.521     0.389 -134.55     ok
         """
-        return tables.params(self._fitted)
+        return tables.params(self._model)
 
     @property
     def unit(self) -> str | None:
@@ -58,7 +57,7 @@ class Fit(FitCurves, FitPlanning):
         >>> pd.Series(pd.to_timedelta([3, 5, 9], unit="h")).lognorm.fit().unit
         'D'
         """
-        return self._fitted.layout.unit
+        return self._model.layout.unit
 
     def summary(self) -> pd.DataFrame:
         """`params` with the median, the mean, the B10 life and the age of the hazard's peak.
@@ -70,7 +69,7 @@ class Fit(FitCurves, FitPlanning):
             median     b10
         0  25419.0  2954.0
         """
-        return tables.summary(self._fitted)
+        return tables.summary(self._model)
 
     def augment(
         self,
@@ -108,7 +107,7 @@ class Fit(FitCurves, FitPlanning):
         >>> fan_fit.augment(in_service, mission=500)["mission_reliability"].round(3).tolist()
         [0.981, 0.983]
         """
-        return score(df, self._fitted, time, Request(life, mission, confidence, prefix))
+        return score(df, self._model, time, Request(life, mission, confidence, prefix))
 
     def interval(
         self,
@@ -141,7 +140,7 @@ class Fit(FitCurves, FitPlanning):
            estimate   lower   upper method
         0    2954.0  1465.0  5426.0     lr
         """
-        return interval(self._fitted, quantity, at, Level.of(confidence, side), method)
+        return interval(self._model, quantity, at, Level.of(confidence, side), method)
 
     def goodness_of_fit(self, *, samples: int = 999, rng: Any = 0) -> pd.DataFrame:
         """By group: the probability-plot correlation, Anderson-Darling's A², and its p-value.
@@ -153,7 +152,7 @@ class Fit(FitCurves, FitPlanning):
            failures  ppcc  anderson_darling  p_value status
         0        12   1.0               0.2      0.9     ok
         """
-        return checks.goodness_of_fit(self._fitted, samples, rng)
+        return checks.goodness_of_fit(self._model, samples, rng)
 
     def test_groups(self, *, samples: int = 200, rng: Any = 0) -> pd.DataFrame:
         """Likelihood-ratio tests that the groups share a spread, and a whole distribution.
@@ -171,7 +170,7 @@ class Fit(FitCurves, FitPlanning):
         same_distribution     True
         Name: p_value, dtype: bool
         """
-        return checks.test_groups(self._fitted, samples, rng)
+        return checks.test_groups(self._model, samples, rng)
 
     @property
     def plot(self) -> FitPlots:
@@ -180,7 +179,7 @@ class Fit(FitCurves, FitPlanning):
         >>> fan_fit.plot.probability().get_xscale()
         'log'
         """
-        return FitPlots(self._fitted)
+        return FitPlots(self._model)
 
     def to_parquet(self, path: str | os.PathLike[str]) -> None:
         """Save the fit as one Parquet file with a row for each group. The data are not saved.
@@ -189,40 +188,40 @@ class Fit(FitCurves, FitPlanning):
         >>> pd.read_parquet("fans.parquet")["failures"].tolist()
         [12]
         """
-        storage.write(self._fitted, path)
+        storage.write(self._model, path)
 
     def __getstate__(self) -> dict[str, Any]:
-        return state.to_state(self._fitted)
+        return state.to_state(self._model)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._fitted = state.from_state(saved)
+        self._model = state.from_state(saved)
 
     def __getitem__(self, key: Hashable) -> Distribution:
         """One group's distribution."""
-        fitted = self._fitted
-        if not fitted.grouped:
+        model = self._model
+        if not model.grouped:
             raise KeyError("This fit has no groups; its one distribution is fit.distribution.")
-        found = np.arange(len(self))[fitted.index.get_loc(key)] if key in self else np.array([])
-        whole_key = fitted.index.nlevels == 1 or (
-            isinstance(key, tuple) and len(key) == fitted.index.nlevels
+        found = np.arange(len(self))[model.index.get_loc(key)] if key in self else np.array([])
+        whole_key = model.index.nlevels == 1 or (
+            isinstance(key, tuple) and len(key) == model.index.nlevels
         )
         if found.size != 1 or not whole_key:
-            raise KeyError(f"{key!r} is not one of the groups.{suggestion(key, fitted.index)}")
-        law = fitted.law.take(found.item())
-        return fitted.model.distribution._from_law(law, unit=fitted.layout.unit)
+            raise KeyError(f"{key!r} is not one of the groups.{suggestion(key, model.index)}")
+        curve = model.curve.take(found.item())
+        return model.options.distribution._from_curve(curve, unit=model.layout.unit)
 
     def __contains__(self, key: Hashable) -> bool:
-        return self._fitted.grouped and key in self._fitted.layout.groups.index
+        return self._model.grouped and key in self._model.layout.groups.index
 
     def __iter__(self) -> Iterator[Hashable]:
         """The groups' keys."""
-        return iter(self._fitted.index if self._fitted.grouped else ())
+        return iter(self._model.index if self._model.grouped else ())
 
     def __len__(self) -> int:
-        return len(self._fitted.layout.groups)
+        return len(self._model.layout.groups)
 
     def __repr__(self) -> str:
-        return tables.as_text(self._fitted)
+        return tables.as_text(self._model)
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._fitted)
+        return tables.as_html(self._model)

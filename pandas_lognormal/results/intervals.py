@@ -8,66 +8,64 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.arrays import Floats
+from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.bounds.quantities import PARAMETERS, QUANTITIES, evaluate
+from pandas_lognormal.bounds.slopes import slope_bounds
 from pandas_lognormal.exceptions import check_choice
-from pandas_lognormal.fitted.conditions import at_condition
-from pandas_lognormal.fitted.query import Query
-from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.contrasts import slope_bounds
-from pandas_lognormal.inference.level import Level
-from pandas_lognormal.inference.quantities import PARAMETERS, QUANTITIES, evaluate
+from pandas_lognormal.lifedata.query import Query
 from pandas_lognormal.lifedata.stress import offset, term_names
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.regression import at_condition
+from pandas_lognormal.numerics.arrays import Floats
 
 
-def interval(fitted: Fitted, name: str, at: Any, level: Level, method: str) -> pd.DataFrame:
-    fitted.bounds.require(method)
-    own = fitted.parameters()
-    if fitted.needs_condition:
-        terms = term_names(fitted.model.stress)[1:]
+def interval(model: Model, name: str, at: Any, level: Level, method: str) -> pd.DataFrame:
+    model.bounds.require(method)
+    own = model.parameters()
+    if model.needs_condition:
+        terms = term_names(model.options.stress)[1:]
         if name in terms and at is None:
-            weights = np.equal.outer(np.arange(len(terms)), [terms.index(name)] * len(fitted.index))
-            return _on_slopes(fitted, weights * 1.0, level, method, lambda value: value)
+            weights = np.equal.outer(np.arange(len(terms)), [terms.index(name)] * len(model.index))
+            return _on_slopes(model, weights * 1.0, level, method, lambda value: value)
         if name in own:  # the spread is the same at any stress
-            fitted = _at_some_condition(fitted)
+            model = _at_some_condition(model)
     check_choice("quantity", name, [q for q in QUANTITIES if q in own or q not in PARAMETERS])
-    query = Query.of(fitted.layout, **_arguments(name, at))
+    query = Query.of(model.layout, **_arguments(name, at))
     with np.errstate(all="ignore"):
-        estimate = evaluate(name, fitted.model, fitted.law.take(query.groups), query.arguments)
-    (lower, upper), methods = fitted.bounds.on(name, query.groups, query.arguments, level, method)
+        estimate = evaluate(name, model.options, model.curve.take(query.groups), query.arguments)
+    (lower, upper), methods = model.bounds.on(name, query.groups, query.arguments, level, method)
     columns = {"estimate": estimate, "lower": lower, "upper": upper, "method": methods}
     return pd.DataFrame(columns, index=query.index)
 
 
 def acceleration_factor(
-    fitted: Fitted, use: Floats, test: Floats, level: Level, method: str
+    model: Model, use: Floats, test: Floats, level: Level, method: str
 ) -> pd.DataFrame:
-    fitted.bounds.require(method)
-    rise = offset(fitted.model.stress, use) - offset(fitted.model.stress, test)
-    return _on_slopes(fitted, use - test, level, method, lambda value: np.exp(value + rise))
+    model.bounds.require(method)
+    rise = offset(model.options.stress, use) - offset(model.options.stress, test)
+    return _on_slopes(model, use - test, level, method, lambda value: np.exp(value + rise))
 
 
 @np.errstate(all="ignore")
 def _on_slopes(
-    fitted: Fitted, weights: Floats, level: Level, method: str, value: Callable[[Floats], Floats]
+    model: Model, weights: Floats, level: Level, method: str, value: Callable[[Floats], Floats]
 ) -> pd.DataFrame:
     method = "lr" if method == "auto" else method
-    estimate, bounds = slope_bounds(
-        _at_some_condition(fitted).bounds.limits, weights, level, method
-    )
+    estimate, bounds = slope_bounds(_at_some_condition(model).bounds.limits, weights, level, method)
     lower, upper = np.where(np.isnan(estimate), np.nan, value(bounds))
     columns = {"estimate": value(estimate), "lower": lower, "upper": upper}
     methods = np.where(np.isnan(estimate), "none", method)
-    return pd.DataFrame({**columns, "method": methods}, index=fitted.index)
+    return pd.DataFrame({**columns, "method": methods}, index=model.index)
 
 
-def _at_some_condition(fitted: Fitted) -> Fitted:
+def _at_some_condition(model: Model) -> Model:
     """Any will do; one amid the data keeps the arithmetic well conditioned."""
-    sample = fitted.sample
+    sample = model.sample
     if sample is None or sample.stress is None:
-        return at_condition(fitted, np.ones_like(fitted.estimates.parameters[1:-1]))
+        return at_condition(model, np.ones_like(model.estimates.parameters[1:-1]))
     sizes = sample.segments.sizes
     return at_condition(
-        fitted, np.where(sizes > 0, sample.segments.sum(sample.stress) / np.maximum(sizes, 1), 1)
+        model, np.where(sizes > 0, sample.segments.sum(sample.stress) / np.maximum(sizes, 1), 1)
     )
 
 

@@ -6,18 +6,18 @@ from typing import Any
 
 import pandas as pd
 
+from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.decisions.forecast import Question, forecast
 from pandas_lognormal.decisions.replacement import replacement_age
-from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.level import Level
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.in_service import ServiceColumns
+from pandas_lognormal.models.base import Model
 
 
 class FitPlanning:
     """The part of `Fit` that leads to decisions."""
 
-    _fitted: Fitted
+    _model: Model
 
     def forecast(
         self,
@@ -66,7 +66,7 @@ class FitPlanning:
         shares = {} if tail is None else {"lower": tail, "upper": 1 - tail}
         columns = ServiceColumns(time, failed, censored, count, running)
         return forecast(
-            self._fitted, df, columns, Question(horizon, shares, bool(renewal), total, rng)
+            self._model, df, columns, Question(horizon, shares, bool(renewal), total, rng)
         )
 
     def spares(
@@ -95,7 +95,7 @@ class FitPlanning:
             raise ValueError(f"service_level must lie between 0 and 1; got {service_level!r}.")
         columns = ServiceColumns(time, failed, censored, count, running)
         question = Question(horizon, {"stock": service_level}, True, total, rng)
-        return forecast(self._fitted, df, columns, question)
+        return forecast(self._model, df, columns, question)
 
     def replacement_age(self, planned_cost: Any, failure_cost: Any) -> pd.DataFrame:
         """The age of replacement with the lowest long-run cost for each unit of time.
@@ -108,4 +108,4 @@ class FitPlanning:
                    policy  age  saving
         0  run to failure  inf     0.0
         """
-        return replacement_age(self._fitted, planned_cost, failure_cost)
+        return replacement_age(self._model, planned_cost, failure_cost)

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.estimation.estimates import Estimates, Status
-from pandas_lognormal.estimation.model import Model
-from pandas_lognormal.fitted.record import Fitted, status_names
 from pandas_lognormal.lifedata.columns import LOST
 from pandas_lognormal.lifedata.groups import Groups, Key
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.periods import Periods
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import RELATIONSHIPS
-from pandas_lognormal.segments import Segments
+from pandas_lognormal.models.base import Model, status_names
+from pandas_lognormal.models.options import Options
+from pandas_lognormal.numerics.segments import Segments
 
 VERSION = 1
 _OPTIONAL = ["known_sigma", "threshold_se"]
@@ -36,13 +36,15 @@ def check_version(version: int) -> None:
         )
 
 
-def to_state(fitted: Fitted) -> dict[str, Any]:
+def to_state(model: Model) -> dict[str, Any]:
     """`settings` fits JSON, `columns` has a value for each group, and `rows` is the data."""
-    layout, sample = fitted.layout, fitted.sample
+    layout, sample = model.layout, model.sample
     settings = {
         "version": VERSION,
-        "model": {n: _plain(value) for n, value in vars(fitted.model).items() if n != "stress"},
-        "stress": [[type(r).__name__, *map(_plain, vars(r).values())] for r in fitted.model.stress],
+        "model": {n: _plain(value) for n, value in vars(model.options).items() if n != "stress"},
+        "stress": [
+            [type(r).__name__, *map(_plain, vars(r).values())] for r in model.options.stress
+        ],
         "unit": layout.unit,
         "noted_unit": layout.noted_unit,
         "errors": layout.errors,
@@ -59,10 +61,10 @@ def to_state(fitted: Fitted) -> dict[str, Any]:
         ],
     }
     rows = None if sample is None else {"sizes": sample.segments.sizes, **dict(sample.columns())}
-    return {"settings": settings, "index": fitted.index, "columns": _columns(fitted), "rows": rows}
+    return {"settings": settings, "index": model.index, "columns": _columns(model), "rows": rows}
 
 
-def from_state(state: dict[str, Any]) -> Fitted:
+def from_state(state: dict[str, Any]) -> Model:
     settings, columns = state["settings"], state["columns"]
     check_version(settings["version"])
     keys = tuple(
@@ -87,17 +89,17 @@ def from_state(state: dict[str, Any]) -> Fitted:
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None
     stress = tuple(RELATIONSHIPS[kind](*_label(rest)) for kind, *rest in settings.get("stress", []))
-    model, oldest = Model(**settings["model"], stress=stress), _stacked(columns, _OLDEST)
+    options, oldest = Options(**settings["model"], stress=stress), _stacked(columns, _OLDEST)
     use = _stacked(columns, [f"use_{k}" for k in range(len(stress) or 1)])
-    return Fitted(model, layout, _estimates(columns), sample, oldest, use)
+    return Model(options, layout, _estimates(columns), sample, oldest, use)
 
 
-def _columns(fitted: Fitted) -> dict[str, Any]:
-    estimates = fitted.estimates
+def _columns(model: Model) -> dict[str, Any]:
+    estimates = model.estimates
     size = len(estimates.parameters)
     optional = {n: v for n in _OPTIONAL if (v := getattr(estimates, n)) is not None}
-    optional |= {f"use_{k}": x for k, x in enumerate(() if fitted.use is None else fitted.use)}
-    optional |= dict(zip(_OLDEST, fitted.oldest, strict=True))
+    optional |= {f"use_{k}": x for k, x in enumerate(() if model.use is None else model.use)}
+    optional |= dict(zip(_OLDEST, model.oldest, strict=True))
     if estimates.prior is not None:
         optional |= dict(zip(_PRIOR, estimates.prior, strict=True))
     return optional | {

@@ -13,26 +13,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.fitted import tables
-from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.lifedata.files.atomic import replacing
-from pandas_lognormal.results import state
+from pandas_lognormal.files.atomic import replacing
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.results import state, tables
 
 _METADATA_KEY = b"pandas_lognormal"
 
 
-def write(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+def write(model: Model, path: str | os.PathLike[str]) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    saved = state.to_state(fitted)
+    saved = state.to_state(model)
     # The parameters under their usual names are for other readers; ours needs only the state.
-    readable = tables.params(fitted).reset_index(drop=True)
+    readable = tables.params(model).reset_index(drop=True)
     frame = readable.assign(**{n: v for n, v in saved["columns"].items() if n not in readable})
     levels = []
-    for k, key in enumerate(fitted.layout.groups.keys):
+    for k, key in enumerate(model.layout.groups.keys):
         column = key.name if isinstance(key.name, str) and key.name not in frame else f"key_{k}"
-        is_mode = fitted.layout.by_mode and k == saved["index"].nlevels - 1
+        is_mode = model.layout.by_mode and k == saved["index"].nlevels - 1
         describe = _describe_modes if is_mode else _describe
         values, description = describe(pd.Series(saved["index"].get_level_values(k)))
         frame.insert(k, column, values)
@@ -50,7 +49,7 @@ def write(fitted: Fitted, path: str | os.PathLike[str]) -> None:
         pq.write_table(table.replace_schema_metadata(metadata), stream, write_page_checksum=True)
 
 
-def read(path: str | os.PathLike[str]) -> Fitted:
+def read(path: str | os.PathLike[str]) -> Model:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -75,7 +74,7 @@ def read(path: str | os.PathLike[str]) -> Fitted:
         raise ValueError(damaged) from error
 
 
-def _restore(settings: dict[str, Any], table: Any) -> Fitted:
+def _restore(settings: dict[str, Any], table: Any) -> Model:
     frame = table.to_pandas()
     if settings.pop("digest") != _digest(settings, frame):
         raise ValueError("The digest does not match.")

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_lognormal.fitted import tables
-from pandas_lognormal.fitted.conditions import at_condition, read_condition
-from pandas_lognormal.fitted.record import Fitted
-from pandas_lognormal.inference.level import Level
+from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.regression import at_condition, read_condition
+from pandas_lognormal.results import tables
 from pandas_lognormal.results.fit import Fit
 from pandas_lognormal.results.intervals import acceleration_factor
 
@@ -28,7 +28,7 @@ class StressFit(Fit):
         b0     -13.858  2.180
         Ea       0.855  0.087
         """
-        return tables.coefficients(self._fitted)
+        return tables.coefficients(self._model)
 
     def at(self, condition: Mapping[Hashable, Any]) -> Fit:
         """The fit at use conditions, with the whole model's uncertainty.
@@ -38,7 +38,7 @@ class StressFit(Fit):
         >>> round(motor_fit.at({"celsius": 130}).reliable_life(0.90))
         21938
         """
-        return Fit(at_condition(self._fitted, read_condition(self._fitted, condition)))
+        return Fit(at_condition(self._model, read_condition(self._model, condition)))
 
     def acceleration_factor(
         self,
@@ -57,11 +57,9 @@ class StressFit(Fit):
            estimate  lower  upper method
         0      24.3   13.1   50.9     lr
         """
-        in_use, in_test = (read_condition(self._fitted, condition) for condition in (use, test))
-        return acceleration_factor(
-            self._fitted, in_use, in_test, Level.of(confidence, side), method
-        )
+        in_use, in_test = (read_condition(self._model, condition) for condition in (use, test))
+        return acceleration_factor(self._model, in_use, in_test, Level.of(confidence, side), method)
 
 
-def as_fit(fitted: Fitted) -> Fit:
-    return StressFit(fitted) if fitted.needs_condition else Fit(fitted)
+def as_fit(model: Model) -> Fit:
+    return StressFit(model) if model.needs_condition else Fit(model)

@@ -47,7 +47,7 @@ def test_inspected_survivors_are_at_risk_from_their_last_inspection():
 def test_the_interval_matches_a_unit_by_unit_simulation(horizon):
     fit, rng = fit_table("fans"), np.random.default_rng(0)
     (mu, sigma), covariance = (
-        getattr(fit._fitted.estimates, n)[..., 0] for n in ("parameters", "covariance")
+        getattr(fit._model.estimates, n)[..., 0] for n in ("parameters", "covariance")
     )
     slopes = np.array([[1 / sigma, -mu / sigma**2], [0, -1 / sigma**2]])
     a, b = rng.multivariate_normal([mu / sigma, 1 / sigma], slopes @ covariance @ slopes.T, 8000).T

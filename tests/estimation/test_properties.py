@@ -15,7 +15,7 @@ DISTS = ["lognormal", "weibull", "exponential"]
 def solved(frame, dist="lognormal"):
     with quietly():
         fit = frame.lognorm.fit(by="g", dist=dist)
-    law = fit.distribution._law
+    law = fit.distribution._curve
     return fit.params[["status", "loglik"]].assign(mu=law.mu, sigma=law.sigma)
 
 

@@ -70,7 +70,7 @@ def test_an_exponential_test_stopped_at_a_failure_gets_the_chi_square_bounds():
 @pytest.mark.parametrize(("quantity", "at"), ASKED)
 def test_likelihood_ratio_bounds_are_the_extremes_of_the_likelihood_region(dist, quantity, at):
     fit = MIXED.lognorm.fit(dist=dist)
-    law, edge = fit.distribution._law, fit.params["loglik"].item() - stats.chi2.ppf(0.9, 1) / 2
+    law, edge = fit.distribution._curve, fit.params["loglik"].item() - stats.chi2.ppf(0.9, 1) / 2
     angle, inside, outside = np.linspace(0, 2 * np.pi, 2000), 0, np.full(2000, 3.0)
     for _ in range(30):  # bisect along rays from the peak
         radius = (inside + outside) / 2

@@ -7,7 +7,7 @@ import pytest
 
 import pandas_lognormal as pln
 from pandas_lognormal import limits
-from pandas_lognormal.lifedata.files import delimited, grid, workbook
+from pandas_lognormal.files import delimited, grid, workbook
 
 LIVES = pd.DataFrame({"site": ["007", "007", "north"], "line": [1, 2, 2], "hours": [5, 8, 21]})
 CSV = LIVES.to_csv(index=False).encode()

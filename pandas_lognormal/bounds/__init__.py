@@ -1,0 +1,1 @@
+"""The methods of confidence bounds, from which each kind of model picks."""

@@ -1,0 +1,104 @@
+"""Bounds on reliability at every row's age, at a cost that is linear in the rows.
+
+Solving each row would cost its whole group's rows again. So we solve five ages on a panel, and
+interpolate; a panel whose points a parabola fails to predict is halved.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.bounds.methods import Limits
+from pandas_lognormal.bounds.routes import Bounds
+from pandas_lognormal.bounds.targets import ZAt
+from pandas_lognormal.numerics.arrays import Floats, Ints
+
+_FEW_ROWS = 9  # a group with no more than this is solved row by row
+_TOLERANCE = 2e-3  # the parabola's miss, in standard errors; the quartic's is far smaller
+_MOST_HALVINGS = 8
+_NODES = np.linspace(0, 1, 5)
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+_PARABOLA_AT_QUARTERS = np.array([[3, 6, -1], [-1, 6, 3]]) / 8
+
+
+@np.errstate(all="ignore")
+def reliability_band(bounds: Bounds, groups: Ints, ages: Floats, level: Level) -> Floats:
+    """The lower and upper bound for each row, given its group and its age."""
+    limits, family = bounds.limits, bounds.model.family
+    y = limits.scaling(groups).standardise(ages - bounds.estimates.threshold[groups])
+    many = np.bincount(groups, np.isfinite(y))[groups] > _FEW_ROWS
+    smooth = np.isfinite(y) & many & (bounds.model.spread != "known")
+    band = np.empty((2, len(groups)))
+    band[:, ~smooth] = bounds.on("reliability", groups[~smooth], [ages[~smooth]], level)[0]
+    if smooth.any():
+        z = _interpolated(limits, groups[smooth], y[smooth], level)
+        band[:, smooth] = np.exp(-family.cumulative_hazard(z[::-1]))
+    return band
+
+
+def _interpolated(limits: Limits, groups: Ints, y: Floats, level: Level) -> Floats:
+    """The bounds on z. What we interpolate is their distance from z in standard errors.
+
+    The standard error is a hyperbola in y, and we place the points evenly in its own angle.
+    """
+    owner, panel = np.unique(groups, return_inverse=True)
+    shape = _Hyperbola(limits, owner)
+    angle, z, error = shape.at_y(y, panel)
+    low, high = np.full(len(owner), np.inf), np.full(len(owner), -np.inf)
+    np.minimum.at(low, panel, angle)
+    np.maximum.at(high, panel, angle)
+    home, width = np.arange(len(owner)), high - low
+    place = np.nan_to_num((angle - low[panel]) / width[panel])
+
+    def solve(nodes: Floats) -> Floats:
+        at = np.tile(home, len(nodes))
+        points, middle, spread = shape.at_angle((low + width * nodes[:, None]).ravel(), at)
+        found = limits.on(ZAt(points), owner[at], level, "auto")[0]
+        return ((found - middle) / spread).reshape(2, len(nodes), -1)
+
+    distance, rows = np.empty((2, len(y))), np.arange(len(y))
+    coarse = solve(_NODES[::2])
+    for halvings in range(_MOST_HALVINGS + 1):
+        values = np.empty((2, 5, len(home)))
+        values[:, ::2], values[:, 1::2] = coarse, solve(_NODES[1::2])
+        miss = np.abs(_PARABOLA_AT_QUARTERS @ coarse - values[:, 1::2]).max(axis=1)
+        good = miss < _TOLERANCE
+        # Where the curve is infinite, or never settles, the widest of the five points is safe.
+        widest = np.array([values[0].min(axis=0), values[1].max(axis=0)])
+        flat = (values == widest[:, None]).all(axis=1) | np.isnan(widest)
+        done = ((good | flat).all(axis=0) | (halvings == _MOST_HALVINGS))[panel]
+        powers, k = _TO_POWERS @ values, panel[done]
+        quartic = sum(powers[:, n, k] * place[done] ** n for n in range(5))
+        distance[:, rows[done]] = np.where(good[:, k], quartic, widest[:, k])
+        if done.all():
+            break
+        rows, right = rows[~done], place[~done] > 0.5
+        place = 2 * place[~done] - right
+        halves, panel = np.unique(2 * panel[~done] + right, return_inverse=True)
+        parent, is_right = np.divmod(halves, 2)
+        home, width = home[parent], width[parent] / 2
+        low = low[parent] + is_right * width
+        coarse = np.where(is_right, values[:, 2:, parent], values[:, :3, parent])
+    return z + distance * error
+
+
+class _Hyperbola:
+    """Each group's z, a line in y, and its standard error, least * cosh(angle)."""
+
+    def __init__(self, limits: Limits, groups: Ints) -> None:
+        (_, left), (self.z, middle), (z_at_one, right) = (
+            limits.linearised(ZAt(np.full(len(groups), y)), groups) for y in (-1.0, 0.0, 1.0)
+        )
+        curvature = (left**2 + right**2) / 2 - middle**2
+        self.slope, self.centre = z_at_one - self.z, (left**2 - right**2) / (4 * curvature)
+        self.least = limits.linearised(ZAt(self.centre), groups)[1]
+        self.width = self.least / np.sqrt(curvature)
+
+    def at_y(self, y: Floats, k: Ints) -> tuple[Floats, Floats, Floats]:
+        angle = np.arcsinh((y - self.centre[k]) / self.width[k])
+        return angle, *self.at_angle(angle, k)[1:]
+
+    def at_angle(self, angle: Floats, k: Ints) -> tuple[Floats, Floats, Floats]:
+        y = self.centre[k] + self.width[k] * np.sinh(angle)
+        return y, self.z[k] + self.slope[k] * y, self.least[k] * np.cosh(angle)

@@ -1,0 +1,141 @@
+"""Each quantity that can be bounded: its arguments, its range, and its way through a target."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pandas_lognormal.bounds.targets import Hazard, Mean, Mission, Spread, Target, TimeAt, ZAt
+from pandas_lognormal.distributions.families import NORMAL
+from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.estimation.scaling import Scaling
+from pandas_lognormal.models.options import Options
+from pandas_lognormal.numerics.arrays import Floats, Mask
+
+
+class Route(NamedTuple):
+    """Where it `applies`, the quantity is `value(psi)`, which `rises` or falls with psi."""
+
+    applies: Mask
+    target: Target
+    value: Callable[[Floats], Floats]
+    rises: bool = True
+
+
+class Quantity(NamedTuple):
+    routes: Callable[..., list[Route]]
+    arguments: tuple[str, ...] = ()
+    range: tuple[float, float] = (0, np.inf)
+    #: 1 if it rises with mu, -1 if it falls, 0 if it depends on sigma alone.
+    with_mu: int = 1
+
+
+def evaluate(name: str, options: Options, curve: LifeCurve, arguments: list[Floats]) -> Floats:
+    named = options.distribution._named(curve.mu, curve.sigma)
+    if name == "reliable_life":
+        return curve.reliable_life(arguments[0], np.array(0.0))
+    return named[name] if name in named else getattr(curve, name)(*arguments)
+
+
+def _everywhere(curve: LifeCurve) -> Mask:
+    return np.ones(len(curve.mu), dtype=bool)
+
+
+def _location(
+    transform: Callable[[Floats], Floats], rises: bool = True
+) -> Callable[..., list[Route]]:
+    def routes(curve: LifeCurve, scaling: Scaling) -> list[Route]:
+        def value(y: Floats) -> Floats:
+            return transform(np.log(scaling.centre) + scaling.span * y)
+
+        return [Route(_everywhere(curve), TimeAt(0 * curve.mu), value, rises)]
+
+    return routes
+
+
+def _spread(power: int) -> Callable[..., list[Route]]:
+    def routes(curve: LifeCurve, scaling: Scaling) -> list[Route]:
+        def value(psi: Floats) -> Floats:
+            return (scaling.span * np.exp(psi)) ** power
+
+        return [Route(_everywhere(curve), Spread(), value, power > 0)]
+
+    return routes
+
+
+def _life(curve: LifeCurve, scaling: Scaling, applies: Mask, target: Target) -> list[Route]:
+    def value(y: Floats) -> Floats:
+        return curve.threshold + np.exp(np.log(scaling.centre) + scaling.span * y)
+
+    return [Route(applies, target, value)]
+
+
+def _quantile(curve: LifeCurve, scaling: Scaling, p: Floats) -> list[Route]:
+    return _life(curve, scaling, (p > 0) & (p < 1), TimeAt(curve.family.quantile(p)))
+
+
+def _mean(curve: LifeCurve, scaling: Scaling) -> list[Route]:
+    return _life(curve, scaling, _everywhere(curve), Mean(curve.family, scaling.span))
+
+
+def _cdf(curve: LifeCurve, scaling: Scaling, t: Floats) -> list[Route]:
+    y = scaling.standardise(t - curve.threshold)
+    return [Route(np.isfinite(y), ZAt(y), curve.family.cdf)]
+
+
+def _reliability(curve: LifeCurve, scaling: Scaling, t: Floats) -> list[Route]:
+    (route,) = _cdf(curve, scaling, t)
+    return [route._replace(value=lambda z: np.exp(-curve.family.cumulative_hazard(z)), rises=False)]
+
+
+def _hazard(curve: LifeCurve, scaling: Scaling, t: Floats) -> list[Route]:
+    worn = t - curve.threshold
+    y = scaling.standardise(worn)
+
+    def at_start(psi: Floats) -> Floats:
+        """A Weibull's hazard starts at infinity if its sigma is above 1, and otherwise at 0."""
+        return np.where(scaling.span * np.exp(psi) > 1, np.inf, 0)
+
+    return [
+        Route(
+            np.isfinite(y), Hazard(curve.family, y), lambda psi: np.exp(psi) / (scaling.span * worn)
+        ),
+        Route((worn == 0) & (curve.family is not NORMAL), Spread(), at_start),
+    ]
+
+
+def _conditional(curve: LifeCurve, scaling: Scaling, mission: Floats, age: Floats) -> list[Route]:
+    worn = age - curve.threshold
+    (as_new,) = _reliability(curve, scaling, age + mission)
+    width = np.log1p(mission / worn) / scaling.span
+    return [
+        as_new._replace(applies=as_new.applies & (worn <= 0)),
+        Route(
+            (worn > 0) & (width > 0) & (width < np.inf),
+            Mission(curve.family, scaling.standardise(worn), width),
+            lambda psi: np.exp(-np.exp(psi)),
+            rises=False,
+        ),
+    ]
+
+
+QUANTITIES = {
+    "mu": Quantity(_location(lambda mu: mu), range=(-np.inf, np.inf)),
+    "scale": Quantity(_location(np.exp)),
+    "rate": Quantity(_location(lambda mu: np.exp(-mu), rises=False), with_mu=-1),
+    "sigma": Quantity(_spread(1), with_mu=0),
+    "shape": Quantity(_spread(-1), with_mu=0),
+    "median": Quantity(lambda curve, scaling: _quantile(curve, scaling, 0 * curve.mu + 0.5)),
+    "mean": Quantity(_mean),
+    "quantile": Quantity(_quantile, ("p",)),
+    "reliable_life": Quantity(
+        lambda curve, scaling, r: _quantile(curve, scaling, 1 - r), ("reliability",)
+    ),
+    "reliability": Quantity(_reliability, ("t",), (0, 1)),
+    "cdf": Quantity(_cdf, ("t",), (0, 1), -1),
+    "hazard": Quantity(_hazard, ("t",), with_mu=-1),
+    "conditional_reliability": Quantity(_conditional, ("mission", "age"), (0, 1)),
+}
+PARAMETERS = {"mu", "sigma", "shape", "scale", "rate"}

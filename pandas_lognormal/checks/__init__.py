@@ -1,0 +1,1 @@
+"""Does the model fit? Curves with no model, tests of fit, and comparisons."""

@@ -1,0 +1,163 @@
+"""The command's flags. Each is named after the library argument that it sets."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from pandas_lognormal import __version__
+from pandas_lognormal.cli.output import FORMATS
+from pandas_lognormal.models.options import DISTRIBUTIONS
+
+_VALUES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "VALUE"}
+
+
+def parser() -> argparse.ArgumentParser:
+    return _parsers()[0]
+
+
+def flags() -> dict[str, dict[str, argparse.Action]]:
+    """By subcommand, the first flag that sets each argument."""
+    return {
+        name: {action.dest: action for action in reversed(sub._actions) if action.option_strings}
+        for name, sub in _parsers()[1].items()
+    }
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    top = argparse.ArgumentParser(
+        prog="pandas-lognormal", description="Life models for every component of a fleet."
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, *groups: Any) -> argparse.ArgumentParser:
+        # Abbreviations would stop working whenever a later release adds a flag.
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.add_argument(
+            "file",
+            help="Parquet (or a folder of it), CSV, TSV or Excel; - for standard input",
+        )
+        for add in (_columns, _records, *groups, _reading, _writing):
+            add(sub)
+        return sub
+
+    fit = command("fit", "print a summary with a row for each group", _model)
+    fit.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, at any --use")
+    augment = command("augment", "add reliability, hazard and reliable life to each row", _model)
+    augment.add_argument("--life", type=float, help="the share that survives (0.90 is B10)")
+    augment.add_argument("--mission", help="a further time to survive: a number or a column")
+    fit.add_argument("--confidence", type=float, help="add two-sided bounds on B10, such as 0.90")
+    augment.add_argument("--confidence", type=float, help="add two-sided bounds, such as 0.90")
+    forecast = command("forecast", "print the failures to come among the surviving units", _model)
+    add = forecast.add_argument
+    add("--horizon", nargs="+", required=True, help="the further time: numbers, or a column")
+    add(
+        "--confidence",
+        type=confidence,
+        default=0.90,
+        help="of the interval, or none; by default, 0.90",
+    )
+    add("--running", help="the column that says which unfailed units are still in service, or true")
+    add("--running-values", **_VALUES, help="the values of --running that mean in service")
+    add("--renewal", action="store_true", help="replacements can fail too")
+    add("--total", action="store_true", default=None, help="one row for the whole fleet")
+    add(
+        "--service-level", type=float, help="add the stock of spares that covers this, such as 0.95"
+    )
+    for sub in (augment, forecast):
+        sub.add_argument("--fit", type=Path, help="use this saved fit instead of fitting")
+    compare = command("compare", "compare lognormal, Weibull and exponential for each group")
+    for sub in (fit, compare):
+        sub.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
+    kinds = ["probability", "reliability", "cdf", "pdf", "hazard", "lives", "stress"]
+    fit.add_argument("--plot-kind", choices=kinds, help="by default, probability")
+    return top, commands.choices
+
+
+def _columns(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("life data (names match in any case)").add_argument
+    add("--time", help="the column of ages")
+    add("--failed", help="the column that says which units failed, or true if all did")
+    add("--failed-values", **_VALUES, help="the values of --failed that are failures; no other is")
+    add("--censored", help="the column that says which units have not failed")
+    add("--lower", help="the column of last inspections passed")
+    add("--upper", help="the column of first inspections failed")
+    add("--entry", help="age when observation began: a column or a number")
+    add("--count", help="units that a row stands for: a column or a number")
+    add("--by", nargs="+", action="extend", metavar="COLUMN", help="the columns to group by")
+    add("--failure-mode", help="the column that names how each unit failed")
+    add("--unit", help="the unit of ages, such as h or D")
+    add("--errors", choices=["raise", "drop"], help="drop leaves out impossible rows")
+
+
+def _records(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("ages from dates or meter readings").add_argument
+    add("--start", help="the column of install dates")
+    add("--end", help="the column of removal dates")
+    add("--as-of", help="when the records end: a date, a reading or a column")
+    add("--observed-from", help="when the records begin")
+    add("--when", help="for a work-order log: the column of dates or readings")
+    add("--asset", nargs="+", action="extend", metavar="COLUMN", help="for a log: what is renewed")
+    add("--order", help="for a log of meter readings: the column of dates")
+    add("--prefix", help="goes before each new column's name")
+
+
+def _model(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("model").add_argument
+    add("--dist", choices=list(DISTRIBUTIONS))
+    add("--ddof", type=int, help="1 gives the textbook sigma")
+    add("--method", choices=["mle", "rrx", "rry"])
+    add("--threshold", type=_number_or("fit"), help="the age before which nothing fails, or fit")
+    add("--sigma", type=_number_or("common"), help="a lognormal's known sigma, or common")
+    add("--shape", type=_number_or("common"), help="a Weibull's known shape, or common")
+    add("--shrink", action="store_true", default=None, help="let groups borrow from the fleet")
+    for flag in ("--arrhenius", "--eyring"):
+        add(
+            flag,
+            nargs=2,
+            action="append",
+            metavar=("COLUMN", "UNIT"),
+            help="a temperature, in C, K or F",
+        )
+    for flag in ("--inverse-power", "--log-linear"):
+        add(flag, nargs=1, action="append", metavar="COLUMN", help="another stress")
+    add("--use", nargs="+", action="extend", metavar="COLUMN=VALUE", help="the stresses in use")
+
+
+def _number_or(word: str) -> Any:
+    def number(text: str) -> float | str:
+        return text if text == word else float(text)
+
+    return number
+
+
+def _reading(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("reading, where the file leaves doubt").add_argument
+    add("--sheet")
+    add("--encoding", help="such as cp1251")
+    add(
+        "--sep", type=lambda sep: "\t" if sep in ("tab", r"\t") else sep, help="a character, or tab"
+    )
+    add("--header-row", type=int, help="counted from 1")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--dayfirst", action="store_true", default=None, help="03/04 is in April")
+    add("--monthfirst", action="store_false", dest="dayfirst", default=None, help="it is in March")
+    add("--text", nargs="+", action="extend", metavar="COLUMN", help="columns to keep as text")
+
+
+def _writing(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("output").add_argument
+    add(
+        "--out", type=Path, help="a .parquet, .csv, .json or .txt file; by default, standard output"
+    )
+    add("--format", choices=FORMATS, help="by default, what the name of --out says")
+
+
+def confidence(word: str) -> float | None:
+    return None if word.lower() == "none" else float(word)

@@ -1,0 +1,223 @@
+"""Turn the command's flags into the library's arguments."""
+
+from __future__ import annotations
+
+import re
+from argparse import Namespace
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.cli.arguments import given
+from pandas_lognormal.exceptions import listed, suggestion, warn
+from pandas_lognormal.lifedata.columns import match_name, with_columns
+from pandas_lognormal.lifedata.stress import RELATIONSHIPS
+from pandas_lognormal.lifedata.units import unit_name
+from pandas_lognormal.numerics.arrays import Mask
+from pandas_lognormal.records.dates import look_like_dates, parse_dates
+from pandas_lognormal.results.stress_fit import StressFit
+
+STRESSES = ["arrhenius", "eyring", "inverse_power", "log_linear"]
+MEASURES = [*STRESSES, "time", "lower", "upper", "entry", "count", "mission", "horizon"]
+_LIVES = ["time", "failed", "censored", "lower", "upper", "entry", "count", "by", "failure_mode"]
+_DATES = ["start", "end", "as_of", "observed_from"]
+_LOG = ["when", "asset", "start", "as_of", "order"]
+_STANDARD = ["age", "lower", "upper", "failed", "entry", "count"]
+#: 1950 to 2100, and 9999-12-31, as spreadsheets count days.
+_SPREADSHEET_DAYS, _NO_END = (18_264, 73_051), 2_958_465
+
+
+def refuse(args: Namespace, names: list[str], reason: str) -> None:
+    if flags := [f"--{name.replace('_', '-')}" for name in given(args, *names)]:
+        raise ValueError(f"{', '.join(flags)} cannot be used {reason}.")
+
+
+def require_unit(args: Namespace, unit: str | None) -> None:
+    """Ages from dates must come out in a saved fit's unit."""
+    if args.unit is not None and unit is not None and unit_name(args.unit) != unit_name(unit):
+        raise ValueError(f"The saved fit is in {unit_name(unit)}, so leave out --unit {args.unit}.")
+    args.unit = args.unit or unit
+    if args.unit is None and given(args, "start", "when"):
+        raise ValueError("The saved fit does not say its unit of time. Give it with --unit.")
+
+
+class Lives(NamedTuple):
+    frame: pd.DataFrame
+    #: The data arguments of `fit`.
+    data: dict[str, Any]
+    #: `running=`, if there is anything to say.
+    running: dict[str, Any]
+    #: By label, the file's columns that are still here, with their names in the file.
+    originals: dict[Hashable, Hashable]
+    #: Columns that only carry what --failed-values or --running-values says.
+    helpers: list[str]
+
+
+def named(args: Namespace, *roles: str) -> list[str]:
+    """The words given to these flags, which may name columns."""
+    words = given(args, *roles).values()
+    return [str(word) for value in words for word in np.ravel(np.array(value, dtype=object))]
+
+
+def used(frame: pd.DataFrame, args: Namespace) -> set[Hashable]:
+    """The columns that the flags name, or that count without being named."""
+    labels = set()
+    for word in [*named(args, *_LIVES, *_DATES, *_LOG, *MEASURES), *_STANDARD]:
+        with suppress(KeyError):
+            labels.add(match_name(word, list(frame)))
+    return labels
+
+
+def lives(frame: pd.DataFrame, args: Namespace) -> Lives:
+    """The frame with ages worked out, if dates were named, and the arguments that go with it."""
+    from_records = bool(given(args, *_DATES, *_LOG))
+    names = {name: name for name in frame}
+    if not from_records:
+        implied = [] if given(args, "time", "lower") else _STANDARD
+        implied = [*implied, "running"] if args.command == "forecast" else implied
+        taken = {"running"} & {*frame, *map(str.lower, named(args, "by"))}
+        names = {str(n).lower() if str(n).lower() in {*implied} - taken else n: n for n in frame}
+        if len(names) < frame.shape[1]:
+            raise ValueError("Some columns differ only in case. Name the ages with --time.")
+        frame = frame.set_axis(list(names), axis=1)
+    roles = given(args, *_LIVES, *_DATES, *_LOG, "running")
+    found = {role: resolve(frame, word, role, args) for role, word in roles.items()}
+    helpers = []
+    for role in ("failed", "running"):
+        if values := getattr(args, f"{role}_values", None):
+            if isinstance(found.get(role, True), bool):
+                raise ValueError(f"--{role}-values needs --{role} to name their column.")
+            # Under a name of its own, so that a saved fit never takes the codes for its status.
+            helpers.append(f"{found[role]} is {' or '.join(values)}")
+            frame = with_columns(frame, {helpers[-1]: _among(frame[found[role]], values, role)}, "")
+            if from_records and found[role] == (args.prefix or "") + "failed":
+                frame = frame.drop(columns=found[role])
+            found[role] = helpers[-1]
+    labels = given(args, "unit", "errors")
+    if from_records:
+        frame, found, labels = _from_records(frame, found, labels, args)
+        names.pop(found["failed"], None)
+    running = {"running": found["running"]} if "running" in found else {}
+    data = {role: found[role] for role in _LIVES if role in found}
+    return Lives(frame, data | labels, running, names, helpers)
+
+
+def _among(column: pd.Series, wanted: list[str], role: str) -> Mask:
+    """Which rows hold one of these values, whatever its case and spacing."""
+
+    def plain(value: object) -> str:
+        return re.sub(r"^(-?\d+)\.0+$", r"\1", " ".join(str(value).casefold().split()))
+
+    codes, distinct = pd.factorize(column)
+    present, asked = [plain(value) for value in distinct], {plain(word) for word in wanted}
+    if absent := [word for word in wanted if plain(word) not in present]:
+        warn(
+            f"No row of {column.name!r} holds {listed(absent)}, given in --{role}-values."
+            f"{suggestion(absent[0], distinct)} It holds {listed(distinct, 10) or 'nothing'}."
+        )
+    return np.array([*(word in asked for word in present), "" in asked])[codes]
+
+
+def _from_records(
+    frame: pd.DataFrame, found: dict[str, Any], labels: dict[str, Any], args: Namespace
+) -> tuple[pd.DataFrame, dict[str, Any], dict[str, Any]]:
+    refuse(args, ["time", "censored", "lower", "upper", "entry"], "with ages from dates")
+    if is_log := bool(given(args, "when", "asset")):
+        refuse(args, ["end", "observed_from"], "with a log")
+        needed, roles = ["when", "asset"], _LOG
+    else:
+        refuse(args, ["order"], "without --when")
+        needed, roles = ["start", "end", "as_of"], _DATES
+    if missing := [f"{name}=" for name in needed if not given(args, name)]:
+        raise ValueError(f"Ages from dates also need {' and '.join(missing)}.")
+    moments = [found[role] for role in ("when", *_DATES) if role in found]
+    frame = _with_dates(frame, moments, args.dayfirst)
+    if pd.api.types.is_datetime64_any_dtype(frame.get(found[needed[0]])):
+        labels = {"unit": "D"} | labels
+    prefix = args.prefix or ""
+    running = prefix + "running"
+    if running in frame and args.command != "augment" and running not in found.get("by", []):
+        # The file's own column gives way, and counts only where a flag names it.
+        aside = f"{running} (in the file)"
+        frame = frame.rename(columns={running: aside})
+        found = {role: aside if spec == running else spec for role, spec in found.items()}
+    made = {"time": prefix + "age", "failed": prefix + "failed"}
+    if running not in frame and "running" not in found:
+        made["running"] = running
+    if args.observed_from is not None:
+        made["entry"] = prefix + "entry"
+    convert = frame.lognorm.lifetimes_from_log if is_log else frame.lognorm.lifetimes
+    options = {role: found[role] for role in (*roles, "failed") if role in found}
+    return convert(**options, **given(args, "unit"), prefix=prefix), found | made, labels
+
+
+def _with_dates(frame: pd.DataFrame, moments: list[Any], dayfirst: bool | None) -> pd.DataFrame:
+    """Read as dates a spreadsheet's day numbers beside a typed date, and text in a given order."""
+    frame = frame.copy(deep=False)
+    dated = any(isinstance(moment, pd.Timestamp) for moment in moments)
+    for label in dict.fromkeys(m for m in moments if isinstance(m, str) and m in frame):
+        values = frame[label].dropna()
+        if dayfirst is not None and len(values) and pd.api.types.infer_dtype(values) == "string":
+            dates = parse_dates(values.astype(object).str.strip(), repr(label), dayfirst)
+            if dates.notna().all():
+                frame[label] = dates
+        elif dated and len(values) and values.dtype.kind in "iuf":
+            days = values[values != _NO_END].astype(float)
+            if days.between(*_SPREADSHEET_DAYS).all():
+                dates = pd.to_datetime(days, unit="D", origin="1899-12-30").dt.round("s")
+                frame[label] = dates
+                if len(days):
+                    warn(
+                        f"{label!r} holds numbers, which are read as a spreadsheet's dates: "
+                        f"{days.iloc[0]:g} is {dates.iloc[0]:%Y-%m-%d}. If they are meter "
+                        "readings, give as_of= as a reading too."
+                    )
+    return frame
+
+
+def resolve(frame: pd.DataFrame, word: Any, role: str, args: Namespace) -> Any:
+    """The column that a word names or, where the role allows one, the value that it spells."""
+    if isinstance(word, list):
+        return [match_name(item, list(frame)) for item in word]
+    try:
+        return match_name(word, list(frame))
+    except KeyError:
+        if role in ("failed", "censored", "running") and word.lower() in ("true", "false"):
+            return word.lower() == "true"
+        if role in ("time", "failed", "censored", "running", "when", "order", "failure_mode"):
+            raise
+        if look_like_dates(pd.Series([word])).item():
+            date = parse_dates(pd.Series([word]), f"{role}=", args.dayfirst).item()
+            return word if pd.isna(date) else date
+        if pd.isna(number := pd.to_numeric(word, errors="coerce")):
+            raise
+        return float(number)
+
+
+def stresses(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
+    """`stress=`, if any relationship was named."""
+    kinds = [
+        kind(match_name(column, list(frame)), *(unit.upper() for unit in units))
+        for flag, kind in zip(STRESSES, RELATIONSHIPS.values(), strict=True)
+        for column, *units in getattr(args, flag) or []
+    ]
+    return {"stress": kinds} if kinds else {}
+
+
+def at_use(fit: Any, args: Namespace) -> Any:
+    """The fit at the condition given by --use, if there is one."""
+    if args.use is None:
+        return fit
+    if not fit._model.options.stress:
+        raise ValueError("--use needs a stress, such as --arrhenius celsius C.")
+    columns, condition = [r.column for r in fit._model.options.stress], {}
+    for name, _, value in (item.rpartition("=") for item in args.use):
+        if not name or pd.isna(number := pd.to_numeric(value, errors="coerce")):
+            raise ValueError(f"--use takes COLUMN=NUMBER; got {' '.join(args.use)!r}.")
+        if (column := match_name(name, columns)) in condition:
+            raise ValueError(f"--use gives {column!r} twice. Give one value for each stress.")
+        condition[column] = number
+    return StressFit(fit._model).at(condition)

@@ -1,0 +1,183 @@
+"""What each subcommand does."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pandas_lognormal.cli import figures, inputs, output
+from pandas_lognormal.cli.arguments import given
+from pandas_lognormal.cli.inputs import Lives
+from pandas_lognormal.cli.progress import Progress
+from pandas_lognormal.cli.source import Source
+from pandas_lognormal.results.fit import Fit
+from pandas_lognormal.results.reading import read_fit
+
+_MODEL = ["dist", "method", "ddof", "threshold", "sigma", "shape", "shrink"]
+
+
+def run(args: Namespace, progress: Progress) -> None:
+    form = output.choose_format(
+        args.out, args.format, "csv" if args.command == "augment" else "table"
+    )
+    _protect_inputs(args)
+    progress.stage = "reading"
+    saved = read_fit(args.fit) if given(args, "fit") else None
+    source = Source(args)
+    frame = _read(source, args, saved)
+    progress.stage = f"working on {len(frame):,} rows"
+    lives = inputs.lives(frame, args)
+    result = _TASKS[args.command](lives, saved, args)
+    progress.stage = "writing"
+    if args.command == "augment":
+        typed = source.as_typed(frame, inputs.used(frame, args), form in ("csv", "table"))
+        result = _passed_through(result, lives, frame, typed)
+    if args.out is None:
+        progress.close()
+    numbers = {name for name, dtype in frame.dtypes.items() if dtype.kind in "iuf"}
+    output.write(result, args.out, form, numbers & {*lives.originals.values()})
+
+
+def _passed_through(
+    result: pd.DataFrame, lives: Lives, read: pd.DataFrame, typed: pd.DataFrame
+) -> pd.DataFrame:
+    """The result with the file's own columns as they were typed, and under their own names."""
+    result = result.drop(columns=lives.helpers)
+    for label, name in lives.originals.items():
+        cells = typed[name].loc[result.index]
+        # A log's open lives have no order to date them.
+        emptied = result[label].isna().to_numpy() & read[name].loc[result.index].notna().to_numpy()
+        result[label] = (cells.mask(emptied) if emptied.any() else cells).array
+    return result.rename(columns=lives.originals)
+
+
+def _fit(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
+    whole = frame.lognorm.fit(**data, **_model(frame, args))
+    fit = inputs.at_use(whole, args)
+    summary = fit.summary()
+    if fit is not whole:  # the coefficients, then the lives in use
+        summary = whole.params.join(summary.drop(columns=whole.params.columns, errors="ignore"))
+    if args.confidence is not None:
+        bounds = fit.interval("quantile", 0.10, confidence=args.confidence)
+        summary = summary.join(bounds.drop(columns="estimate").add_prefix("b10_"))
+    if args.plot:
+        kind = args.plot_kind or "probability"
+        figures.save(args.plot, lambda: figures.of_fit(fit, kind, args.confidence))
+    else:
+        inputs.refuse(args, ["plot_kind"], "without --plot")
+    if args.save:
+        fit.to_parquet(args.save)
+    return _with_keys(summary)
+
+
+def _augment(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
+    request = given(args, "life", "confidence", "prefix")
+    if args.mission is not None:
+        request["mission"] = inputs.resolve(frame, args.mission, "mission", args)
+    if saved is None and args.use is None:
+        return frame.lognorm.augment(**data, **_model(frame, args), **request)
+    if saved is not None and (args.time is not None or "time" not in data):
+        inputs.refuse(args, ["failed", "censored", "count"], "with a saved fit")
+    fit = frame.lognorm.fit(**data, **_model(frame, args)) if saved is None else saved
+    return inputs.at_use(fit, args).augment(frame, data.get("time"), **request)
+
+
+def _forecast(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
+    fit = inputs.at_use(
+        frame.lognorm.fit(**data, **_model(frame, args)) if saved is None else saved, args
+    )
+    horizons = [inputs.resolve(frame, word, "horizon", args) for word in args.horizon]
+    horizon = horizons[0] if len(horizons) == 1 else horizons
+    options: dict[str, Any] = {
+        role: data[role] for role in ("time", "failed", "censored", "count") if role in data
+    }
+    options |= given(args, "total") | lives.running
+    table = fit.forecast(
+        frame, horizon, confidence=args.confidence, renewal=args.renewal, **options
+    )
+    if args.service_level is not None:
+        spares = fit.spares(frame, horizon, args.service_level, **options)
+        if not args.renewal:  # a stock always covers renewals, so show what it is set against
+            table["with_renewals"] = spares["expected"]
+        table["stock"] = spares["stock"]
+    return _with_keys(table)
+
+
+def _model(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
+    return given(args, *_MODEL) | inputs.stresses(frame, args)
+
+
+def _compare(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
+    table = frame.lognorm.compare(**data)
+    if args.plot:
+        figures.save(args.plot, lambda: figures.of_comparison(frame, data))
+    return _with_keys(table)
+
+
+_TASKS: dict[str, Any] = {
+    "fit": _fit,
+    "augment": _augment,
+    "compare": _compare,
+    "forecast": _forecast,
+}
+
+
+def _read(source: Source, args: Namespace, saved: Fit | None) -> pd.DataFrame:
+    keys, text_keys = [*(args.by or []), *(args.asset or [])], []
+    if saved is not None:
+        unused = [
+            *_MODEL,
+            *inputs.STRESSES,
+            "by",
+            "errors",
+            "failure_mode",
+            "lower",
+            "upper",
+            "entry",
+        ]
+        inputs.refuse(args, unused, "with a saved fit")
+        inputs.require_unit(args, saved.unit)
+        groups = saved._model.layout.whole[0]
+        text_keys = [
+            key.source
+            for k, key in enumerate(groups.keys)
+            if isinstance(key.source, str)
+            and pd.api.types.infer_dtype(groups.index.get_level_values(k).astype(object))
+            == "string"
+        ]
+    for role in ("failed", "running"):  # codes are compared as they were typed
+        if given(args, f"{role}_values"):
+            text_keys += [w for w in inputs.named(args, role) if w.lower() not in ("true", "false")]
+    return source.table(keys, text_keys, inputs.named(args, *inputs.MEASURES))
+
+
+def _with_keys(table: pd.DataFrame) -> pd.DataFrame:
+    """The index as columns. A key named like a result's column gets `by_` before its name."""
+    names = [f"by_{name}" if name in table else name for name in table.index.names]
+    return table.rename_axis(names).reset_index(drop=names == [None])
+
+
+def _protect_inputs(args: Namespace) -> None:
+    sources: list[Any] = [*given(args, "fit").values()]
+    with suppress(OSError, ValueError):  # standard input may be no file at all
+        sources.append(sys.stdin.fileno() if args.file == "-" else args.file)
+    targets: list[Path] = list(given(args, "out", "save", "plot").values())
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise ValueError("Two outputs name the same file. Give each its own.")
+    for target in targets:
+        if args.file != "-" and Path(args.file).resolve() in target.resolve().parents:
+            raise ValueError(f"{str(target)!r} is inside the input folder. Choose another place.")
+        if target.is_file() and any(os.path.samestat(target.stat(), os.stat(s)) for s in sources):
+            raise ValueError(
+                f"{str(target)!r} is an input, and is never overwritten. Choose another."
+            )

@@ -1,1 +1,0 @@
-"""The parts of the Dask accessor. Only `pandas_lognormal.dask` imports them."""

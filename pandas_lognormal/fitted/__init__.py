@@ -1,1 +1,0 @@
-"""What a fit knows, with its labels: the base of results, decisions and plots."""

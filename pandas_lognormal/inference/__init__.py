@@ -1,1 +1,0 @@
-"""How sure the estimates are, and whether the model fits."""

@@ -1,0 +1,1 @@
+"""One file for each kind of model. `base` says what a kind must answer, and `kinds` lists them."""

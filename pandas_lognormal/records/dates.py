@@ -1,0 +1,196 @@
+"""Dates written as text. The order of day and month comes from evidence, never from a guess."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pandas_lognormal.exceptions import LifeDataError, listed
+from pandas_lognormal.lifedata.words import (
+    Words,
+    as_words,
+    distinct,
+    filled,
+    matching,
+    split_at,
+)
+from pandas_lognormal.numerics.arrays import Ints, Mask
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+_DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?"
+_YEAR, _GAP = r"(?P<year>\d{4}|\d\d)", r"[\s,/-]*"
+
+_YEAR_LAST = rf"(?P<first>\d{{1,2}})[-/.]\s?(?P<second>\d{{1,2}})[-/.]\s?{_YEAR}"
+_SPELLINGS = [
+    r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})",
+    _YEAR_LAST,
+    rf"{_WEEKDAY}{_DAY}{_GAP}{_MONTH}{_GAP}{_YEAR}",
+    rf"{_WEEKDAY}{_MONTH}{_GAP}{_DAY}[\s,/-]+{_YEAR}",
+    rf"{_WEEKDAY}(?P<year>\d{{4}}){_GAP}{_MONTH}{_GAP}{_DAY}",
+]
+_BEFORE_TIME = r"(?:[Tt]|,?\s+)"
+_TIME = (
+    rf"{_BEFORE_TIME}(?P<hour>\d{{1,2}}):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?(?:\s*(?P<half>[AP])M)?"
+    r"(?:\s*(?P<zone>Z|UTC|GMT|(?P<sign>[+-])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?))?"
+)
+DATE = rf"(?:{'|'.join(_SPELLINGS)})(?:{_TIME})?"
+
+#: What databases and spreadsheets write where there is no date: zeros, or their day zero.
+ZERO_DATE = (
+    r"(?:(?:0{1,4}[-/.]0{1,2}[-/.]0{1,4}|0{8}|[-/.] *[-/.]|0001-01-01|0?1[-/.]0?1[-/.]0001"
+    r"|1900-01-00|(?:00?[-/.]0?1|0?1[-/.]00?)[-/.]1900)(?:[T ]00?:00[0:.]*Z?)?)"
+)
+
+#: Two-digit years from this one up are in the 1900s, as in POSIX.
+_PIVOT = 69
+
+
+def look_like_dates(words: pd.Series) -> pd.Series:
+    return pd.Series(matching(as_words(words), DATE), index=words.index)
+
+
+def day_order(words: pd.Series) -> set[bool]:
+    """What these dates prove: True if some must be day first, False if some must be month first."""
+    return WrittenDates(as_words(words)).proven_orders
+
+
+def parse_dates(words: pd.Series, title: str, dayfirst: bool | None = None) -> pd.Series:
+    """Stripped text as dates, with NaT for what is no date."""
+    return WrittenDates(as_words(words)).parsed(title, dayfirst).set_axis(words.index)
+
+
+class WrittenDates:
+    """A column of dates. Days and times of day repeat far more than both together, so each
+    distinct one is read once."""
+
+    def __init__(self, words: Words) -> None:
+        self.words = words
+
+    @cached_property
+    def proven_orders(self) -> set[bool]:
+        if self._iso is not None:
+            return set()
+        return _proven_orders(self._halves[0][1])
+
+    def parsed(self, title: str, dayfirst: bool | None) -> pd.Series:
+        """In microseconds, which reach the year 9999 that some systems write for "no end"."""
+        if self._iso is not None:
+            return self._iso
+        (day_codes, days), (time_codes, times) = self._halves
+        nanoseconds, readable, zoned = (part[time_codes] for part in _times_of_day(times))
+        midnights = _days(days, title, dayfirst)[day_codes]
+        readable &= ~np.isnat(midnights)
+        if (zoned & readable).any() and not zoned[readable].all():
+            with_zone, without = (pc.filter(self.words, readable & z)[0] for z in (zoned, ~zoned))
+            raise LifeDataError(
+                f"{title} has times with a zone ({with_zone.as_py()!r}) and without "
+                f"({without.as_py()!r}). Give all of them a zone, or none."
+            )
+        midnights[~readable] = np.datetime64("NaT", "D")
+        fine = (nanoseconds % 1000).any() and not (abs(midnights[readable].view(int)) > 1e5).any()
+        tick = "ns" if fine else "us"
+        dates = pd.Series(midnights + nanoseconds.view("m8[ns]").astype(f"m8[{tick}]"))
+        return dates.dt.tz_localize("UTC") if (zoned & readable).any() else dates
+
+    @cached_property
+    def _iso(self) -> pd.Series | None:
+        """The usual spelling, which Arrow reads directly."""
+        if not matching(self.words[:20], r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d[\d:.]*)?").all():
+            return None
+        try:
+            return pd.Series(self.words.cast(pa.timestamp("us")).to_numpy(), copy=True)
+        except pa.ArrowInvalid:
+            return None
+
+    @cached_property
+    def _halves(self) -> list[tuple[Ints, Words]]:
+        return [distinct(half) for half in split_at(self.words, rf"{_BEFORE_TIME}\d\d?:")]
+
+
+def _fields(words: Words, pattern: str) -> dict[str, Words]:
+    """The pattern's named groups, blank where it does not match."""
+    found = pc.extract_regex(words, f"(?i)^{pattern}$")
+    names = [field.name for field in found.type]
+    return {name: part.fill_null("") for name, part in zip(names, found.flatten(), strict=True)}
+
+
+def _integers(digits: Words) -> Ints:
+    return pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
+
+
+def _days(words: Words, title: str, dayfirst: bool | None) -> np.ndarray:
+    days = np.full(len(words), np.datetime64("NaT", "D"))
+    for spelling in _SPELLINGS:
+        rows = matching(words, spelling) & np.isnat(days)
+        if not rows.any():
+            continue
+        some = pc.filter(words, rows)
+        fields = _fields(some, spelling)
+        if spelling == _YEAR_LAST:
+            first, second = _integers(fields["first"]), _integers(fields["second"])
+            order = _settle_order(some, first, second, title) if dayfirst is None else dayfirst
+            day, month = (first, second) if order else (second, first)
+        elif "name" in fields:
+            names = pc.index_in(pc.utf8_lower(fields["name"]), as_words(_MONTHS))
+            day, month = _integers(fields["day"]), names.fill_null(-1).to_numpy() + 1
+        else:
+            day, month = _integers(fields["day"]), _integers(fields["month"])
+        year = _integers(fields["year"])
+        short = pc.binary_length(fields["year"]).to_numpy() == 2
+        year = year + short * np.where(year >= _PIVOT, 1900, 2000)
+        months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+        found = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+        exists = (year > 0) & (month >= 1) & (month <= 12) & (found.astype("M8[M]") == months)
+        days[rows] = np.where(exists, found, np.datetime64("NaT", "D"))
+    return days
+
+
+def _times_of_day(words: Words) -> tuple[Ints, Mask, Mask]:
+    """Nanoseconds from midnight (in UTC, if there is a zone); which are times; which have zones."""
+    fields = _fields(words, _TIME)
+    hour, minute, second, zone_hour, zone_minute = (
+        _integers(fields[name]) for name in ("hour", "minute", "second", "zone_hour", "zone_minute")
+    )
+    readable = ~filled(words) | (filled(fields["hour"]) & (hour < 24) & (minute < 60))
+    hour = np.where(matching(fields["half"], "A") & (hour == 12), 0, hour)
+    hour = hour + 12 * (matching(fields["half"], "P") & (hour < 12))
+    ahead = np.where(matching(fields["sign"], "-"), -1, 1) * (zone_hour * 60 + zone_minute)
+    fraction = _integers(pc.utf8_slice_codeunits(pc.utf8_rpad(fields["fraction"], 9, "0"), 0, 9))
+    nanoseconds = ((hour * 60 + minute - ahead) * 60 + second) * 10**9 + fraction
+    return nanoseconds, readable & (second < 61), filled(fields["zone"])
+
+
+def _proven_orders(days: Words) -> set[bool]:
+    # 21-03-04 proves nothing, since its year may come first.
+    fields = _fields(pc.filter(days, ~matching(days, r"\d\d-\d\d?-\d\d")), _YEAR_LAST)
+    places = {True: "first", False: "second"}
+    return {order for order, place in places.items() if (_integers(fields[place]) > 12).any()}
+
+
+def _settle_order(days: Words, first: Ints, second: Ints, title: str) -> bool:
+    if matching(days, r"\d\d-(?:0\d|1[0-2])-(?:[0-2]\d|3[01])").all():
+        raise LifeDataError(
+            f"{title} could have the year first or last, as in {listed(days[:4].to_pylist(), 3)}. "
+            "If last, read the file with dayfirst=True or dayfirst=False; otherwise write years "
+            "in four digits."
+        )
+    proven = _proven_orders(days)
+    if len(proven) == 1:
+        return proven.pop()
+    if not proven and (np.maximum(first, second) > 12).any():
+        return bool((first > 12).any())
+    if (first == second).all():
+        return True
+    cause = "mixes day-first and month-first dates" if proven else "could be day or month first"
+    examples = listed(pc.filter(days, first != second)[:4].to_pylist(), 3)
+    raise LifeDataError(
+        f"{title} {cause}, as in {examples}. Read the file with dayfirst=True or dayfirst=False, "
+        "or write dates as 2024-12-31."
+    )

@@ -1,0 +1,82 @@
+"""What the conversions share: the status column, the standard columns and the one warning."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.exceptions import StatusWarning, counted, located, warn
+from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
+from pandas_lognormal.lifedata.status import Outcomes, read_status
+from pandas_lognormal.lifedata.units import record_unit
+from pandas_lognormal.numerics.arrays import Mask
+
+
+class Notes:
+    """What a conversion decided about awkward rows."""
+
+    def __init__(self, index: pd.Index) -> None:
+        self._index = index
+        self._notes: list[str] = []
+
+    def add(self, rows: Any, noun: str, fate: str) -> None:
+        """`rows` is a mask of the frame's rows, or their positions."""
+        marked = np.zeros(len(self._index), dtype=bool)
+        marked[rows] = True
+        if marked.any():
+            self._notes.append(
+                f"{counted(marked.sum(), noun)} ({located(self._index, marked)}): {fate}"
+            )
+
+    def add_failures_on_the_last_day(self, rows: Any) -> None:
+        self.add(
+            rows,
+            "failure{s} during the day given as as_of, which is taken as that day's start",
+            "counted as still running; to include that day, give the next one as as_of=",
+        )
+
+    def report(self) -> None:
+        if self._notes:
+            warn(f"Of {counted(len(self._index), 'row')}: {'; '.join(self._notes)}.")
+
+
+def read_outcomes(frame: pd.DataFrame, failed: ColumnLike) -> tuple[Outcomes, Any]:
+    """Each row's status, all failures by default, and the label of the column that gave it."""
+    column = find_or_repeat(frame, True if failed is None else failed, "failed")
+    return read_status(column), column.source
+
+
+def with_lives(
+    frame: pd.DataFrame,
+    columns: dict[str, Any],
+    prefix: str,
+    status_label: Any = None,
+    unit: str | None = None,
+) -> pd.DataFrame:
+    """Add the standard columns. Only the column given as `failed=` may be replaced.
+
+    `running`, if among them, is the last, and gives way to a column of that name.
+    """
+    if isinstance(status_label, str) and status_label == prefix + "failed" in frame.columns:
+        frame = frame.drop(columns=status_label)
+    columns = dict(columns)
+    running, taken = columns.pop("running", None), prefix + "running" in frame.columns
+    if running is not None and not taken:
+        columns["running"] = running
+    lives = with_columns(frame, columns, prefix)
+    if running is not None and taken:
+        warn(
+            f"The frame already has a column {prefix + 'running'!r}, so the one that marks the "
+            "units still in service was not added, and removed units may be counted as at risk. "
+            "Pass running= to a forecast, or rename that column.",
+            StatusWarning,
+        )
+    ages = {prefix + name: columns[name] for name in ("age", "lower") if name in columns}
+    record_unit(lives, ages, unit)
+    return lives
+
+
+def status_column(failed: Mask, unknown: Mask) -> Any:
+    return pd.arrays.BooleanArray(failed, unknown) if unknown.any() else failed

@@ -1,0 +1,50 @@
+"""Lives from install and removal dates, or from meter readings."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.exceptions import refuse_rows
+from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.records.clock import Clock
+from pandas_lognormal.records.output import Notes, read_outcomes, status_column, with_lives
+
+
+def lifetimes(frame: pd.DataFrame, clock: Clock, failed: ColumnLike, prefix: str) -> pd.DataFrame:
+    if not {"start", "end", "as_of"} <= clock.readings.keys():
+        raise ValueError(
+            "lifetimes needs start, end and as_of, the date or reading at which the records end. "
+            "as_of never defaults to today, so that a result can be reproduced."
+        )
+    start, end, as_of = (clock.readings[role] for role in ("start", "end", "as_of"))
+    fault = "value{s} before " + clock.titles["start"]
+    way_out = "A life cannot end before it starts: correct those rows, or filter them out."
+    refuse_rows(end < start, frame.index, clock.titles["end"], fault, way_out)
+
+    outcomes, status_label = read_outcomes(frame, failed)
+    ended = ~pd.isna(end) & ~(end > as_of)
+    stop = np.where(ended, end, as_of)
+    columns = {
+        "age": clock.elapsed(start, stop),
+        "failed": status_column(ended & outcomes.failed, ended & outcomes.missing),
+        "running": ~ended | ((end == as_of) & ~outcomes.failed & ~outcomes.missing),
+    }
+
+    notes, unseen = Notes(frame.index), start > as_of
+    notes.add(unseen, "unit{s} not yet in service at as_of", "left out")
+    notes.add_failures_on_the_last_day(outcomes.failed & ~unseen & clock.later_that_day(end, as_of))
+    if failed is not None and not isinstance(failed, bool):
+        notes.add(
+            outcomes.failed & pd.isna(end), "failure{s} with no end", "taken as still running"
+        )
+    if (observed_from := clock.readings.get("observed_from")) is not None:
+        way_out = "The records must begin before they end."
+        title = clock.titles["observed_from"]
+        refuse_rows(observed_from > as_of, frame.index, title, "value{s} after as_of", way_out)
+        columns["entry"] = np.maximum(clock.elapsed(start, observed_from), 0)
+        notes.add(stop < observed_from, "unit{s} removed before observed_from", "left out")
+        unseen |= stop < observed_from
+    lives = with_lives(frame, columns, prefix, status_label, clock.age_unit)
+    notes.report()
+    return lives.take(np.flatnonzero(~unseen)) if unseen.any() else lives
