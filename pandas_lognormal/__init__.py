@@ -3,6 +3,7 @@
 from pandas_lognormal import datasets
 from pandas_lognormal.accessors import frame as _frame  # noqa: F401
 from pandas_lognormal.accessors import series as _series  # noqa: F401
+from pandas_lognormal.accessors.calls import augment, fit
 from pandas_lognormal.decisions.systems import k_out_of_n, parallel, series
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.distributions.weibull import Exponential, Weibull
@@ -16,8 +17,7 @@ from pandas_lognormal.exceptions import (
 from pandas_lognormal.files.table import read_table
 from pandas_lognormal.lifedata.stress import Arrhenius, Eyring, InversePower, LogLinear
 from pandas_lognormal.results.availability import availability
-from pandas_lognormal.results.fit import Fit
-from pandas_lognormal.results.reading import read_fit
+from pandas_lognormal.results.fit import Fit, read_fit
 
 __version__ = "0.1.0"
 
@@ -35,8 +35,10 @@ __all__ = [
     "StatusWarning",
     "UnknownGroupWarning",
     "Weibull",
+    "augment",
     "availability",
     "datasets",
+    "fit",
     "k_out_of_n",
     "parallel",
     "read_fit",

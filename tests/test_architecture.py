@@ -13,10 +13,9 @@ from reference import fit_table
 
 ROOT = Path(__file__).parent.parent
 LAYERS = [
-    "arrays", "exceptions", "limits", "blocks", "segments", "roots", "datasets", "distributions",
-    "lifedata",
-    "estimation", "inference", "fitted", "decisions", "plotting", "results", "accessors", "cluster",
-    "dask", "__init__", "command", "cli", "__main__",
+    "numerics", "exceptions", "limits", "datasets", "distributions", "lifedata", "records", "files",
+    "estimation", "bounds", "models", "checks", "decisions", "plotting", "results", "accessors",
+    "dask", "__init__", "cli", "__main__",
 ]  # fmt: skip
 BACKWARDS = {("distributions/base.py", "plotting")}  # distribution.plot, when it is first used
 

@@ -13,14 +13,15 @@ PACKAGE = Path(__file__).parent.parent / "pandas_lognormal"
 FLAGS = arguments.flags()
 #: Modules that the command never runs, or whose text is no message.
 OUT_OF_REACH = (
-    "accessors/series", "cluster/", "dask", "datasets", "distributions/", "command/wording",
-    "decisions/replacement", "decisions/systems", "lifedata/records/degradation",
-    "lifedata/records/returns", "results/availability", "results/checks", "fitted/tables",
+    "accessors/series", "dask/", "datasets", "distributions/", "cli/wording",
+    "decisions/replacement", "decisions/systems", "records/degradation", "records/returns",
+    "results/availability", "checks/", "results/tables", "results/stresses",
 )  # fmt: skip
 #: Parts of the messages that only Python's objects and arguments can cause.
 PYTHON_ONLY = (
     "Series", "DataFrame", "Dask", "pd.Grouper", "groups=", "panels=", "at= must",
     "fit.distribution", "takes a relationship", "could mean that number", "so ask fit.at",
+    "goodness_of_fit", "test_groups",
 )  # fmt: skip
 
 
@@ -52,8 +53,8 @@ def messages():
 
 
 def test_no_message_speaks_python_or_names_a_flag_that_does_not_exist():
-    # To mend a failure, reword the message, or add a phrase to command/wording.py.
-    real = {*re.findall(r'"(--[a-z-]+)"', (PACKAGE / "command/arguments.py").read_text("utf-8"))}
+    # To mend a failure, reword the message, or add a phrase to cli/wording.py.
+    real = {*re.findall(r'"(--[a-z-]+)"', (PACKAGE / "cli/arguments.py").read_text("utf-8"))}
     found, faults = list(messages()), []
     assert len(found) > 200
     for module, text in found:

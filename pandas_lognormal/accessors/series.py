@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.accessors.fitting import fit_table, sort_options
-from pandas_lognormal.accessors.options import ModelOptions
+from pandas_lognormal.accessors.arguments import gather, require_known
 from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.distributions.lognormal import Lognormal
@@ -20,6 +19,8 @@ from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.kinds import fit_table
+from pandas_lognormal.models.options import Options
 from pandas_lognormal.models.strata import Strata, at_rows
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.results.augment import Request
@@ -94,9 +95,9 @@ class SeriesAccessor:
             raise TypeError("On a Series there is no time=: the Series itself is the time.")
         if options.get("stress") is not None:
             raise ValueError("stress= names other columns, so call .lognorm on the DataFrame.")
-        return fit_table(
-            self._ages, *sort_options({"time": self._ages, **options}, Roles, ModelOptions)
-        )
+        require_known(options, Roles, Options.of)
+        roles = gather(Roles, {"time": self._ages, **options})
+        return fit_table(self._ages, roles, gather(Options.of, options))
 
     def _column(self, method: str, options: dict[str, Any]) -> pd.Series:
         curve, codes, ages = self._model_rows(options)
@@ -112,7 +113,7 @@ class SeriesAccessor:
                     "failed=, or failed=True if every unit did fail.",
                     StatusWarning,
                 )
-            curve = Strata.of(model, self._ages, data.codes).curve
+            curve = Strata.of(model, self._ages.to_frame(), data.codes).curve
             return curve, data.codes, read_ages(data.columns, data.layout.unit, "drop")
         if (sigma := options.pop("sigma", None)) is None:
             raise ValueError("mu= needs sigma= too. Give both, or leave mu= out to fit it.")

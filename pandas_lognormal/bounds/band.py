@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from pandas_lognormal.bounds.level import Level
-from pandas_lognormal.bounds.methods import Limits
-from pandas_lognormal.bounds.routes import Bounds
+from pandas_lognormal.bounds.methods import FittedLikelihood
+from pandas_lognormal.bounds.routes import Bounder
 from pandas_lognormal.bounds.targets import ZAt
 from pandas_lognormal.numerics.arrays import Floats, Ints
 
@@ -23,27 +23,27 @@ _PARABOLA_AT_QUARTERS = np.array([[3, 6, -1], [-1, 6, 3]]) / 8
 
 
 @np.errstate(all="ignore")
-def reliability_band(bounds: Bounds, groups: Ints, ages: Floats, level: Level) -> Floats:
+def reliability_band(bounder: Bounder, groups: Ints, ages: Floats, level: Level) -> Floats:
     """The lower and upper bound for each row, given its group and its age."""
-    limits, family = bounds.limits, bounds.model.family
-    y = limits.scaling(groups).standardise(ages - bounds.estimates.threshold[groups])
+    likelihood = bounder.likelihood
+    y = likelihood.scaling(groups).standardise(ages - likelihood.estimates.threshold[groups])
     many = np.bincount(groups, np.isfinite(y))[groups] > _FEW_ROWS
-    smooth = np.isfinite(y) & many & (bounds.model.spread != "known")
+    smooth = np.isfinite(y) & many & (not likelihood.sigma_is_known)
     band = np.empty((2, len(groups)))
-    band[:, ~smooth] = bounds.on("reliability", groups[~smooth], [ages[~smooth]], level)[0]
+    band[:, ~smooth] = bounder(groups[~smooth], [ages[~smooth]], level)[0]
     if smooth.any():
-        z = _interpolated(limits, groups[smooth], y[smooth], level)
-        band[:, smooth] = np.exp(-family.cumulative_hazard(z[::-1]))
+        z = _interpolated(bounder, groups[smooth], y[smooth], level)
+        band[:, smooth] = np.exp(-likelihood.family.cumulative_hazard(z[::-1]))
     return band
 
 
-def _interpolated(limits: Limits, groups: Ints, y: Floats, level: Level) -> Floats:
+def _interpolated(bounder: Bounder, groups: Ints, y: Floats, level: Level) -> Floats:
     """The bounds on z. What we interpolate is their distance from z in standard errors.
 
     The standard error is a hyperbola in y, and we place the points evenly in its own angle.
     """
     owner, panel = np.unique(groups, return_inverse=True)
-    shape = _Hyperbola(limits, owner)
+    shape = _Hyperbola(bounder.likelihood, owner)
     angle, z, error = shape.at_y(y, panel)
     low, high = np.full(len(owner), np.inf), np.full(len(owner), -np.inf)
     np.minimum.at(low, panel, angle)
@@ -54,7 +54,7 @@ def _interpolated(limits: Limits, groups: Ints, y: Floats, level: Level) -> Floa
     def solve(nodes: Floats) -> Floats:
         at = np.tile(home, len(nodes))
         points, middle, spread = shape.at_angle((low + width * nodes[:, None]).ravel(), at)
-        found = limits.on(ZAt(points), owner[at], level, "auto")[0]
+        found = bounder.target_bounds(ZAt(points), owner[at], level)[0]
         return ((found - middle) / spread).reshape(2, len(nodes), -1)
 
     distance, rows = np.empty((2, len(y))), np.arange(len(y))
@@ -86,13 +86,13 @@ def _interpolated(limits: Limits, groups: Ints, y: Floats, level: Level) -> Floa
 class _Hyperbola:
     """Each group's z, a line in y, and its standard error, least * cosh(angle)."""
 
-    def __init__(self, limits: Limits, groups: Ints) -> None:
+    def __init__(self, likelihood: FittedLikelihood, groups: Ints) -> None:
         (_, left), (self.z, middle), (z_at_one, right) = (
-            limits.linearised(ZAt(np.full(len(groups), y)), groups) for y in (-1.0, 0.0, 1.0)
+            likelihood.linearised(ZAt(np.full(len(groups), y)), groups) for y in (-1.0, 0.0, 1.0)
         )
         curvature = (left**2 + right**2) / 2 - middle**2
         self.slope, self.centre = z_at_one - self.z, (left**2 - right**2) / (4 * curvature)
-        self.least = limits.linearised(ZAt(self.centre), groups)[1]
+        self.least = likelihood.linearised(ZAt(self.centre), groups)[1]
         self.width = self.least / np.sqrt(curvature)
 
     def at_y(self, y: Floats, k: Ints) -> tuple[Floats, Floats, Floats]:

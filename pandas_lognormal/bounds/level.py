@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from numbers import Real
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from pandas_lognormal.exceptions import check_choice
+
+Side: TypeAlias = Literal["both", "lower", "upper"]
 
 
 class Level(NamedTuple):
@@ -14,7 +16,7 @@ class Level(NamedTuple):
     side: str
 
     @classmethod
-    def of(cls, confidence: float, side: str = "both") -> Level:
+    def of(cls, confidence: float, side: Side = "both") -> Level:
         check_choice("side", side, ["both", "lower", "upper"])
         if not isinstance(confidence, Real) or not 0 < confidence < 1:
             raise ValueError(

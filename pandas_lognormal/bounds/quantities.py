@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pandas_lognormal.bounds.targets import Hazard, Mean, Mission, Spread, Target, TimeAt, ZAt
+from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.families import NORMAL
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.scaling import Scaling
-from pandas_lognormal.models.options import Options
-from pandas_lognormal.numerics.arrays import Floats, Mask
+from pandas_lognormal.numerics.arrays import Floats, Mask, Values
+
+#: A quantity's argument, or several as a tuple or a dict.
+At: TypeAlias = Values
 
 
 class Route(NamedTuple):
@@ -32,8 +35,26 @@ class Quantity(NamedTuple):
     with_mu: int = 1
 
 
-def evaluate(name: str, options: Options, curve: LifeCurve, arguments: list[Floats]) -> Floats:
-    named = options.distribution._named(curve.mu, curve.sigma)
+def arguments_of(name: str, at: At) -> dict[str, Values]:
+    """The `at` of `Fit.interval`, under the names of the quantity's own arguments."""
+    names = QUANTITIES[name].arguments
+    given: dict[str, Values]
+    if isinstance(at, dict):
+        given = at
+    elif len(names) > 1 and isinstance(at, tuple) and len(at) == len(names):
+        given = dict(zip(names, at, strict=True))
+    else:
+        given = {} if at is None else {names[0] if names else "at": at}
+    if set(given) != set(names):
+        wanted = ", ".join(names) if len(names) < 2 else f"the tuple ({', '.join(names)})"
+        raise ValueError(f"For {name!r}, at= must be {wanted or 'left out'}.")
+    return {name: given[name] for name in names}
+
+
+def evaluate(
+    name: str, distribution: type[Distribution], curve: LifeCurve, arguments: list[Floats]
+) -> Floats:
+    named = distribution._named(curve.mu, curve.sigma)
     if name == "reliable_life":
         return curve.reliable_life(arguments[0], np.array(0.0))
     return named[name] if name in named else getattr(curve, name)(*arguments)

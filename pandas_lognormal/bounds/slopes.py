@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pandas_lognormal.bounds.level import Level
-from pandas_lognormal.bounds.methods import REACH, Limits, both_sides
+from pandas_lognormal.bounds.methods import REACH, FittedLikelihood, both_sides
 from pandas_lognormal.bounds.profile import Profiler
 from pandas_lognormal.bounds.targets import TimeAt
 from pandas_lognormal.estimation.likelihood import Likelihood
@@ -40,10 +40,10 @@ class _Rebased:
 
 @np.errstate(all="ignore")
 def slope_bounds(
-    limits: Limits, weights: Floats, level: Level, method: str
+    fitted: FittedLikelihood, weights: Floats, level: Level, method: str
 ) -> tuple[Floats, Floats]:
     """Each group's weighted sum of slopes, and its bounds by "lr" or "wald"."""
-    estimates = limits.estimates
+    estimates = fitted.estimates
     estimate = (weights * estimates.parameters[1:-1]).sum(axis=0)
     if method == "wald":
         error = np.sqrt(sandwich(weights[None], estimates.covariance[1:-1, 1:-1])[0, 0])
@@ -54,22 +54,22 @@ def slope_bounds(
 
     def block(part: slice) -> Floats:
         these = groups[part]
-        sample, scaling = limits.sample.take(these), limits.scaling(these)
+        sample, scaling = fitted.sample.take(these), fitted.scaling(these)
         # Put the sum in a's place, where holding a median holds it, and a in the place of a slope.
         each, size = np.arange(len(these)), len(estimates.parameters)
         to_phi = np.tile(np.eye(size), (len(these), 1, 1))
         to_phi[:, 0] = np.pad(weights[:, these] / scaling.reach, [(1, 1), (0, 0)]).T
         to_phi[each, np.abs(to_phi[:, 0]).argmax(axis=1)] = np.eye(size)[0]
-        likelihood = Likelihood.of(sample, limits.model.family, scaling)
+        likelihood = Likelihood.of(sample, fitted.family, scaling)
         objective = _Rebased(likelihood, np.moveaxis(np.linalg.inv(to_phi), 0, -1))
         phi = times(np.moveaxis(to_phi, 0, -1), scaling.theta(estimates.parameters[:, these]))
-        peak, target = maximise(objective, phi, limits.free), TimeAt(np.zeros(len(these)))
+        peak, target = maximise(objective, phi, fitted.free), TimeAt(np.zeros(len(these)))
         profiler = Profiler(
-            objective, peak, limits.free, target, None, bool(sample.enters_late().any())
+            objective, peak, fitted.free, target, None, bool(sample.enters_late().any())
         )
         reach = REACH / scaling.span + 1e3 * np.abs(phi[0])
         return scaling.span * both_sides(level, len(these), lambda p: profiler.bound(p, reach))
 
     bounds = both_sides(level, len(estimate), lambda _: estimate)
-    bounds[:, groups] = by_blocks(block, limits.sample.segments.sizes[groups])
+    bounds[:, groups] = by_blocks(block, fitted.sample.segments.sizes[groups])
     return estimate, np.where(np.isnan(estimate), np.nan, bounds)

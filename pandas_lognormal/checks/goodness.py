@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from pandas_lognormal.checks.nonparametric import (
     estimate_steps,
@@ -10,17 +11,47 @@ from pandas_lognormal.checks.nonparametric import (
     reaching_entry,
     shifted,
 )
-from pandas_lognormal.checks.resampling import Plans
+from pandas_lognormal.checks.resampling import Plans, check_samples
 from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.estimation.estimates import Status, status_names
+from pandas_lognormal.exceptions import listed, warn
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.models.options import Options
-from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Seed, whole
 from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.segments import Moments, Segments
 
 _ENOUGH = 20  # once so many simulations fit worse, the p-value is plainly not small
 _FIRST_ROUND = 50
 FEWEST_FAILURES = 3
+
+
+def goodness_of_fit(model: Model, samples: int, rng: Seed) -> pd.DataFrame:
+    estimates = model.estimates
+    check_samples(samples)
+    model.require("goodness_of_fit")
+    sample = model.rows("goodness_of_fit")
+    curve, plans = model.likelihood.curve(np.arange(len(sample))), Plans(sample)
+    solved = estimates.status == Status.ok
+    statistic = np.where(solved, anderson_darling(sample, curve), np.nan)
+    status = np.array(status_names(estimates.status), dtype=object)
+    status[solved & plans.irregular] = "irregular_inspections"
+    status[solved & (estimates.failures < FEWEST_FAILURES)] = "too_few_failures"
+    if (rounded := (status == "ok") & is_rounded(sample)).any():
+        where = f" in {listed(model.index[rounded])}" if model.grouped else ""
+        warn(
+            f"Many failures share an age{where}. If the ages were rounded, that alone makes the "
+            "p-value too small: give the ends of each rounding as lower= and upper=."
+        )
+    generator = np.random.default_rng(rng)
+    columns = {
+        "failures": whole(estimates.failures),
+        "ppcc": np.where(solved, plot_correlation(sample, curve), np.nan),
+        "anderson_darling": statistic,
+        "p_value": p_values(plans, model, curve, statistic, status == "ok", samples, generator),
+        "status": status,
+    }
+    return pd.DataFrame(columns, index=model.index)
 
 
 @np.errstate(all="ignore")
@@ -101,7 +132,7 @@ def _on_the_curve(sample: Sample, curve: LifeCurve) -> Floats:
 
     total = hazard_to(steps.age, segments.codes)
     before = shifted(segments, total, 0.0)
-    exact = _stretch(steps.previous, before, total)
+    exact = _level_integral(steps.previous, before, total)
     fitted = np.exp(-total)
     coarse = (steps.reliability - fitted) ** 2 * np.expm1(total - before) / -np.expm1(-total)
     each = np.where(steps.since < steps.age, coarse, exact)
@@ -111,13 +142,15 @@ def _on_the_curve(sample: Sample, curve: LifeCurve) -> Floats:
         each * np.where(np.isnan(watched), segments.spread(sample.units()), watched)
     )
 
-    # Beyond the last failure, each survivor brings the stretch for which it was itself watched.
+    # Beyond the last failure, each survivor brings the interval for which it was itself watched.
     rows = sample.segments
     level, last = np.minimum(segments.min(steps.reliability), 1), np.maximum(segments.max(total), 0)
     ends = [sample.entries, sample.lower]
     first, final = (np.maximum(hazard_to(age, rows.codes), rows.spread(last)) for age in ends)
-    beyond = rows.sum(sample.weights * ~sample.failed * _stretch(rows.spread(level), first, final))
-    to_infinity = sample.units() * _stretch(level, last, np.full(groups, np.inf))
+    beyond = rows.sum(
+        sample.weights * ~sample.failed * _level_integral(rows.spread(level), first, final)
+    )
+    to_infinity = sample.units() * _level_integral(level, last, np.full(groups, np.inf))
     complete = ~rows.any(~sample.failed & (sample.lower > 0))
     tail = np.where(complete, to_infinity, np.where(level > 0, beyond / level, 0))
     # It grows with the share that failed. Left in, that would make the p-values too large.
@@ -132,7 +165,7 @@ def is_rounded(sample: Sample) -> Mask:
     return steps.segments.sum(tied**3 - tied) > 0.2 * failures**2
 
 
-def _stretch(reliability: Floats, first: Floats, last: Floats) -> Floats:
+def _level_integral(reliability: Floats, first: Floats, last: Floats) -> Floats:
     """The integral between two fitted cumulative hazards, where the observed curve is level."""
     low, high = -np.expm1(-first), -np.expm1(-last)
     left = np.where(reliability < 1, (1 - reliability) ** 2 * np.log(high / low), 0)
@@ -142,7 +175,7 @@ def _stretch(reliability: Floats, first: Floats, last: Floats) -> Floats:
 
 def p_values(
     plans: Plans,
-    options: Options,
+    model: Model,
     curve: LifeCurve,
     observed: Floats,
     testable: Mask,
@@ -155,7 +188,7 @@ def p_values(
     while groups.size and done < samples:
         size = min(max(_FIRST_ROUND, done), samples - done)
         repeated = groups.repeat(size)
-        statistics = _simulated(plans, options, curve, repeated, int(rng.integers(2**62)))
+        statistics = _simulated(plans, model, curve, repeated, int(rng.integers(2**62)))
         worse[groups] += (
             (statistics >= observed[repeated] * (1 - 1e-9)).reshape(-1, size).sum(axis=1)
         )
@@ -164,11 +197,11 @@ def p_values(
     return np.where(testable, (worse + 1) / (fitted + 1), np.nan)
 
 
-def _simulated(plans: Plans, options: Options, curve: LifeCurve, groups: Ints, seed: int) -> Floats:
+def _simulated(plans: Plans, model: Model, curve: LifeCurve, groups: Ints, seed: int) -> Floats:
     def block(part: slice) -> Floats:
         truth = curve.take(groups[part])
         sample = plans.draw(groups[part], truth, np.random.default_rng([seed, part.start]))
-        again = options.estimate(sample, truth.sigma if options.spread == "known" else None)
+        again = model.estimate(sample, model.options, truth.sigma if model.sigma_is_known else None)
         statistic = anderson_darling(sample, type(curve)(again.mu, again.sigma, again.threshold))
         # A real group is tested only with enough failures, so its rivals must have them too.
         return np.where(again.failures >= FEWEST_FAILURES, statistic, np.nan)

@@ -1,6 +1,6 @@
 """Reliability with no model: Kaplan and Meier's estimate, and Turnbull's for inspections.
 
-Both put a step of cumulative hazard on each *cell*: a stretch from some row's lower end to the
+Both put a step of cumulative hazard on each *cell*: the ages from some row's lower end to the
 next upper end or entry. An exact failure is a cell of no width.
 """
 
@@ -58,12 +58,12 @@ def estimate_steps(sample: Sample) -> Steps:
 
     (inspected,) = sample.inspected().nonzero()
     if inspected.size:
-        runs, chosen = cells.take(inspected)
+        their_cells, chosen = cells.take(inspected)
         rows_of, rows = sample.segments.where(failed)
         rows_of, picked = rows_of.take(inspected)
-        rows, shift = rows[picked], rows_of.spread(runs.starts - cells.starts[inspected])
+        rows, shift = rows[picked], rows_of.spread(their_cells.starts - cells.starts[inspected])
         spans = Spans(rows_of, lower[rows] + shift, upper[rows] + shift, weights[rows])
-        hazard[chosen], failures[chosen] = turnbull(runs, outlived[chosen], spans), np.nan
+        hazard[chosen], failures[chosen] = turnbull(their_cells, outlived[chosen], spans), np.nan
 
     segments, kept = cells.where(hazard > 1e-9 * np.isnan(failures))
     fatal = np.isinf(hazard[kept])

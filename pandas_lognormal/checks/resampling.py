@@ -9,6 +9,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from numbers import Integral
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class Plans:
         return self.sample.segments.sizes + listed.astype(np.intp)
 
     def draw(self, groups: Ints, curve: LifeCurve, rng: np.random.Generator) -> Sample:
-        """One simulation of each of these groups, which may repeat, from the matching `law`."""
+        """One simulation of each of these groups, which may repeat, from the matching `curve`."""
         self._require_room(groups)
         (stopped,), (timed,) = self.stopped[groups].nonzero(), (~self.stopped[groups]).nonzero()
         first = self._to_a_failure(groups[stopped], curve.take(stopped), rng)
@@ -159,3 +160,8 @@ class _Ladder:
     def value(self, groups: Ints, rungs: Ints, otherwise: float) -> Floats:
         inside = (rungs >= self.segments.starts[groups]) & (rungs < self.segments.ends[groups])
         return np.append(self.values, otherwise)[np.where(inside, rungs, -1)]
+
+
+def check_samples(samples: int) -> None:
+    if not isinstance(samples, Integral) or samples < 19:
+        raise ValueError(f"samples must be a whole number, at least 19; got {samples!r}.")

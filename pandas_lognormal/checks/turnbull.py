@@ -96,10 +96,13 @@ class _Problem:
         curvature = curvature + np.bincount(spans.first[is_later] - 1, bend[is_later], cells.rows)
         curvature = np.maximum(curvature, 1e-3 * (1 + self.outlived))
         aim = np.clip(cells.cumsum(steps) + (slope - following) / curvature, -1e3, 1e3)
-        # Lifting each group above the last lets one call serve them all. It only finds the runs.
+        # Lifting each group above the last lets one call serve them all.
+        # It only finds which cells are pooled.
         blocks = isotonic_regression(aim + 3e3 * cells.codes, weights=curvature).blocks
-        runs = Segments(np.diff(blocks))
-        totals = np.clip(runs.spread(runs.sum(aim * curvature) / runs.sum(curvature)), 0, _HIGHEST)
+        pools = Segments(np.diff(blocks))
+        totals = np.clip(
+            pools.spread(pools.sum(aim * curvature) / pools.sum(curvature)), 0, _HIGHEST
+        )
         proposal = np.diff(totals, prepend=0)
         proposal[cells.starts[cells.sizes > 0]] = totals[cells.starts[cells.sizes > 0]]
 

@@ -16,9 +16,10 @@ from pandas_lognormal.exceptions import listed, suggestion, warn
 from pandas_lognormal.lifedata.columns import match_name, with_columns
 from pandas_lognormal.lifedata.stress import RELATIONSHIPS
 from pandas_lognormal.lifedata.units import unit_name
+from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Mask
 from pandas_lognormal.records.dates import look_like_dates, parse_dates
-from pandas_lognormal.results.stress_fit import StressFit
+from pandas_lognormal.results.fit import Fit
 
 STRESSES = ["arrhenius", "eyring", "inverse_power", "log_linear"]
 MEASURES = [*STRESSES, "time", "lower", "upper", "entry", "count", "mission", "horizon"]
@@ -211,13 +212,13 @@ def at_use(fit: Any, args: Namespace) -> Any:
     """The fit at the condition given by --use, if there is one."""
     if args.use is None:
         return fit
-    if not fit._model.options.stress:
+    if not isinstance(model := fit._model, Regression):
         raise ValueError("--use needs a stress, such as --arrhenius celsius C.")
-    columns, condition = [r.column for r in fit._model.options.stress], {}
+    columns, condition = [r.column for r in model.stress], {}
     for name, _, value in (item.rpartition("=") for item in args.use):
         if not name or pd.isna(number := pd.to_numeric(value, errors="coerce")):
             raise ValueError(f"--use takes COLUMN=NUMBER; got {' '.join(args.use)!r}.")
         if (column := match_name(name, columns)) in condition:
             raise ValueError(f"--use gives {column!r} twice. Give one value for each stress.")
         condition[column] = number
-    return StressFit(fit._model).at(condition)
+    return Fit(model.at(model.read_condition(condition)))

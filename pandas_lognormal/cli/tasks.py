@@ -16,8 +16,7 @@ from pandas_lognormal.cli.arguments import given
 from pandas_lognormal.cli.inputs import Lives
 from pandas_lognormal.cli.progress import Progress
 from pandas_lognormal.cli.source import Source
-from pandas_lognormal.results.fit import Fit
-from pandas_lognormal.results.reading import read_fit
+from pandas_lognormal.results.fit import Fit, read_fit
 
 _MODEL = ["dist", "method", "ddof", "threshold", "sigma", "shape", "shrink"]
 
@@ -147,7 +146,7 @@ def _read(source: Source, args: Namespace, saved: Fit | None) -> pd.DataFrame:
         ]
         inputs.refuse(args, unused, "with a saved fit")
         inputs.require_unit(args, saved.unit)
-        groups = saved._model.layout.whole[0]
+        groups = saved._model.layout.unit_groups
         text_keys = [
             key.source
             for k, key in enumerate(groups.keys)

@@ -11,14 +11,14 @@ except ImportError as error:
         'This needs Dask: pip install "dask[dataframe]", or the "dask" extra.'
     ) from error
 
-from pandas_lognormal.accessors.fitting import sort_options
-from pandas_lognormal.accessors.options import ModelOptions
+from pandas_lognormal.accessors.arguments import gather, require_known
 from pandas_lognormal.dask import graphs
 from pandas_lognormal.exceptions import warn
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.models.options import Options
 from pandas_lognormal.results.augment import Request, score
-from pandas_lognormal.results.stress_fit import as_fit
+from pandas_lognormal.results.fit import Fit
 
 __all__: list[str] = []
 
@@ -32,18 +32,18 @@ class DaskAccessor:
     def __init__(self, frame: dd.DataFrame) -> None:
         self._frame = frame
 
-    def fit(self, time: ColumnLike = None, **options: Any) -> Any:
+    def fit(self, time: ColumnLike = None, **options: Any) -> Fit:
         """Compute a `Fit`. Only the results by group come back, so it does not hold the data.
 
         >>> import dask.dataframe as dd
         >>> dd.from_pandas(fans, npartitions=3).lognorm.fit("hours", failed="failed").distribution
         Lognormal(mu=10.1432, sigma=1.67959)
         """
-        roles, options = sort_options({"time": time, **options}, Roles, ModelOptions)
-        fitted, messages = graphs.fit_lazily(self._frame, roles, options).compute()
+        require_known(options, Roles, Options.of)
+        model, messages = self._fit_lazily(time, options).compute()
         for message in messages:
             warn(message)
-        return as_fit(fitted)
+        return Fit(model)
 
     def augment(self, time: ColumnLike = None, **options: Any) -> dd.DataFrame:
         """Fit and score lazily: nothing runs until the result is computed or written.
@@ -53,7 +53,9 @@ class DaskAccessor:
         >>> round(float(scored["reliable_life"].max().compute()))
         2954
         """
-        roles, options, request = sort_options(
-            {"time": time, **options}, Roles, ModelOptions, Request
-        )
-        return graphs.augment_lazily(graphs.fit_lazily(self._frame, roles, options), request)
+        require_known(options, Roles, Options.of, Request)
+        return graphs.augment_lazily(self._fit_lazily(time, options), gather(Request, options))
+
+    def _fit_lazily(self, time: ColumnLike, options: dict[str, object]) -> graphs.LazyFit:
+        roles = gather(Roles, {"time": time, **options})
+        return graphs.fit_lazily(self._frame, roles, gather(Options.of, options))

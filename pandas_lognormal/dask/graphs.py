@@ -10,7 +10,6 @@ import dask
 import dask.dataframe as dd
 import pandas as pd
 
-from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.dask import partitions
 from pandas_lognormal.dask.columns import Labeller, empty_like
 from pandas_lognormal.exceptions import collected
@@ -21,6 +20,8 @@ from pandas_lognormal.lifedata.lives import takes_all_as_failures
 from pandas_lognormal.lifedata.overlooked import warn_of_unused_status
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.kinds import kind_of
+from pandas_lognormal.models.options import Options
 from pandas_lognormal.results.augment import Request
 
 
@@ -42,13 +43,8 @@ class LazyFit:
         return partitions.Outcome(partitions.relabelled(model, *self.given), messages)
 
 
-def fit_lazily(frame: dd.DataFrame, roles: Roles, options: ModelOptions) -> LazyFit:
-    options = options.options()
-    if options.shrink or options.spread == "common":
-        raise ValueError(
-            "shrink=True and a common spread join all the groups, which on Dask are on different "
-            "workers. Fit those in memory, with .compute(), or give a known spread."
-        )
+def fit_lazily(frame: dd.DataFrame, roles: Roles, options: Options) -> LazyFit:
+    kind_of(options).require("dask")
     labeller = Labeller(frame)
     given = {
         r: labeller.label(s, r)
@@ -113,10 +109,10 @@ def augment_lazily(fit: LazyFit, request: Request) -> dd.DataFrame:
 
 
 def score_lazily(frame: dd.DataFrame, model: Model, time: Any, request: Request) -> dd.DataFrame:
-    labeller, model = Labeller(frame), replace(model, sample=None)
+    labeller, model = Labeller(frame), model.without_rows()
     keys = [
         k.source if k.source is LOST else labeller.label(k.source, "by")[0]
-        for k in model.layout.whole[0].keys
+        for k in model.layout.unit_groups.keys
     ]
     sources = time_sources(model.layout) if time is None else {"given": time}
     times = {role: labeller.label(source, "time")[0] for role, source in sources.items()}

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.accessors.options import ModelOptions
 from pandas_lognormal.exceptions import FitWarning, LifeDataError, collected, listed
 from pandas_lognormal.lifedata.columns import Column, find
 from pandas_lognormal.lifedata.groups import Groups, Key, group_rows
@@ -22,6 +21,8 @@ from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.screening import Finding, Screen, report, together
 from pandas_lognormal.lifedata.status import read_status
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.kinds import kind_of
+from pandas_lognormal.models.options import Options
 from pandas_lognormal.numerics.blocks import joined, one_thread
 from pandas_lognormal.results.augment import Request, score
 
@@ -33,7 +34,7 @@ class Job:
     """A fit whose columns are all labels or constants, and the caller's names for them."""
 
     roles: Roles
-    options: ModelOptions
+    options: Options
     keys: tuple[Key, ...]
     temporary: dict[str, Hashable]
     #: The role of a status column that holds words. Their meaning depends on the whole column.
@@ -64,7 +65,7 @@ def decode(words: list[pd.Series], role: str) -> pd.Series:
 
 def fit_partition(partition: pd.DataFrame, job: Job, meanings: pd.Series | None) -> Piece:
     columns = {r: _named(partition, getattr(job.roles, r), job.temporary) for r in COLUMN_ROLES}
-    roles, options = replace(job.roles, **columns), job.options.options()
+    roles, options = replace(job.roles, **columns), job.options
     if job.worded and meanings is not None:
         status = find(partition, columns[job.worded], job.worded)
         codes, words = pd.factorize(status.values)
@@ -75,16 +76,9 @@ def fit_partition(partition: pd.DataFrame, job: Job, meanings: pd.Series | None)
     screen = Screen(partition.index, "defer")
     with one_thread():  # Dask runs the threads
         data = read_lives(partition, roles, options.known_threshold, options.stress, screen)
-        estimates = options.estimate(
-            data.sample, job.options.known_sigma(_renamed(data.layout.groups, job))
-        )
-    model = Model(options, data.layout, estimates, data.sample)
-    layout = replace(data.layout, sources={})
-    return Piece(
-        replace(model, layout=layout, sample=None, saved_oldest=model.oldest),
-        screen.findings,
-        len(partition),
-    )
+        layout = replace(data.layout, groups=_renamed(data.layout.groups, job), sources={})
+        model = kind_of(options).fit(replace(data, layout=layout), options)
+    return Piece(model.without_rows(), screen.findings, len(partition))
 
 
 def join(pieces: list[Piece], job: Job) -> Outcome:
@@ -96,10 +90,10 @@ def join(pieces: list[Piece], job: Job) -> Outcome:
         layout, order = fits[0].layout, np.arange(1)
         if layout.groups.keys:
             index, order = _sorted([fit.index for fit in fits])
-            layout = replace(layout, groups=_renamed(Groups(layout.groups.keys, index), job))
-        estimates, oldest = joined([(fit.estimates, fit.oldest) for fit in fits])
-        model = Model(fits[0].options, layout, estimates.take(order), None, oldest[:, order])
-        model.warn_of_gaps()
+            layout = replace(layout, groups=_renamed(Groups(job.keys, index), job))
+        estimates = joined([fit.estimates for fit in fits]).take(order)
+        model = replace(fits[0], layout=layout, estimates=estimates)
+        model.warn()
     return Outcome(model, messages)
 
 

@@ -31,7 +31,7 @@ def first_failures(lives: Competing, units: Units, exact: bool) -> Floats:
 
 def with_renewals(lives: Competing, units: Units, steps: int) -> tuple[Floats, Floats]:
     """When each failed unit is replaced by a new one: the mean and the variance of the count."""
-    longest = np.zeros(len(lives.runs))
+    longest = np.zeros(len(lives.modes))
     np.maximum.at(longest, units.life, units.horizon)
     reach = np.clip(longest, 1e-300, _LIVES_SOLVED * lives.earliest(np.array(0.9)))
     renewals = _Renewals(lives, reach, steps)

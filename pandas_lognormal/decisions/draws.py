@@ -8,8 +8,8 @@ from scipy import special
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Estimates
 from pandas_lognormal.estimation.scaling import Scaling
-from pandas_lognormal.lifedata.stress import offset
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.pooled import Pooled
 from pandas_lognormal.numerics.arrays import Floats, Ints
 
 
@@ -19,7 +19,7 @@ class Draws:
     def __init__(self, model: Model, groups: Ints, x: Floats | None) -> None:
         self.model, self.x = model, x
         self.estimates = estimates = model.estimates.take(groups)
-        self.inflation = model.options.inflation(model.estimates)[groups]
+        self.inflation = model.ddof_factor[groups]
         # About the estimates, the parameters are estimate + sigma * shift / b, and b is near 1.
         scaling = Scaling(np.ones(len(groups)), np.nan_to_num(estimates.sigma, nan=1.0))
         theta = np.zeros_like(estimates.parameters)
@@ -41,14 +41,8 @@ class Draws:
         )
         sigma = estimates.sigma * self.inflation / np.maximum(1 + self.b_error * z, 1e-12)
         shift = self.with_b[:, None] * z + np.einsum("ijg,jdg->idg", self.root, normal[1:])
-        mu, *slopes = estimates.parameters[:-1, None] + sigma * shift
-        if self.x is not None:
-            mu = (
-                mu
-                + (np.array(slopes) * self.x[:, None]).sum(axis=0)
-                + offset(self.model.options.stress, self.x)
-            )
-        return self.model.options.distribution._curve_type(mu, sigma, estimates.threshold)
+        mu = self.model.drawn_mu(estimates.parameters[:-1, None] + sigma * shift, self.x)
+        return self.model.curve_at(mu, sigma, estimates.threshold)
 
     def refitted(self) -> LifeCurve:
         """Two draws whose mean forecast is about that of a second fit, were this one the truth.
@@ -61,9 +55,9 @@ class Draws:
 
     def with_fleet_moved(self) -> LifeCurve:
         """For a pooled fit, two draws: the fleet's means moved by each of their standard errors."""
-        prior = self.model.estimates.prior
-        assert prior is not None
-        deviation, free = np.sqrt(prior[2:, :1]), 2 if self.estimates.known_sigma is None else 1
+        assert isinstance(self.model, Pooled)
+        deviation = np.sqrt(self.model.prior.variance[:, None])
+        free = 1 if self.model.sigma_is_known else 2
 
         def borrowed(estimates: Estimates) -> Floats:
             units = (deviation * np.array([np.ones_like(estimates.sigma), estimates.sigma]))[:free]
@@ -76,4 +70,4 @@ class Draws:
         moves[:free, :free] = np.einsum("ijg,jd->idg", borrowed(self.estimates), errors)
         moves *= deviation[..., None]
         mu, sigma = self.estimates.mu + moves[0], self.estimates.sigma * np.exp(moves[1])
-        return self.model.options.distribution._curve_type(mu, sigma, self.estimates.threshold)
+        return self.model.curve_at(mu, sigma, self.estimates.threshold)

@@ -12,19 +12,17 @@ from pandas_lognormal.decisions.predictive import Demand, Simulation
 from pandas_lognormal.decisions.totals import total_quantiles
 from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.distributions.broadcasting import as_floats, require
-from pandas_lognormal.estimation.estimates import Status
+from pandas_lognormal.estimation.estimates import Status, status_names
 from pandas_lognormal.exceptions import counted, listed, warn
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import find_or_repeat
 from pandas_lognormal.lifedata.in_service import ServiceColumns
 from pandas_lognormal.lifedata.query import as_time
 from pandas_lognormal.lifedata.screening import Screen
-from pandas_lognormal.lifedata.stress import read_stresses
-from pandas_lognormal.models.base import Model, status_names
+from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.strata import Strata, worst_status
-from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints, whole
 from pandas_lognormal.numerics.segments import Segments
-from pandas_lognormal.results.tables import whole
 
 
 @dataclass(frozen=True)
@@ -47,13 +45,10 @@ def forecast(
             f"The units in service must be a pandas DataFrame; got {type(frame).__name__}."
             + (advice if hasattr(frame, "npartitions") else "")
         )
-    if question.shares and (model.options.method != "mle" or model.options.threshold == "fit"):
-        raise ValueError(
-            'Rank regression and threshold="fit" give no sound measure of their uncertainty, so no '
-            "interval or stock. A forecast with confidence=None gives the expected count alone."
-        )
+    if question.shares:
+        model.require("prediction")
     layout, screen = model.layout, Screen(frame.index, model.layout.errors)
-    groups, modes = layout.whole
+    groups, modes = layout.unit_groups, layout.modes
     codes, index = groups.extended(frame)
     units = columns.read(frame, layout, screen)
     running, ages, counts, _ = units
@@ -61,8 +56,7 @@ def forecast(
     if not question.total:  # which names them itself
         groups.warn_of_unknown(codes[running], index)
     screen.missing(running & (codes < 0), "the key")
-    if model.needs_condition:
-        read_stresses(frame, model.options.stress, screen)
+    model.read_conditions(frame, screen)
     horizons, points = _horizons(frame, question.horizon, layout.unit)
     screen.missing(running & np.isnan(horizons[0]), "the horizon")
     screen.report()
@@ -75,7 +69,7 @@ def forecast(
     solved = (status == Status.ok) | (status == Status.pooled)
     strata = Strata.of(model, frame, np.where(codes < len(groups), codes, -1))
     (rows,) = np.nonzero(running & np.append(solved, False)[codes])
-    by_stratum, _, rows = Segments.sorting(strata.codes[rows], len(strata.runs), rows)
+    by_stratum, _, rows = Segments.sorting(strata.codes[rows], len(strata.modes), rows)
 
     seed, shares = (
         int(np.random.default_rng(question.rng).integers(2**32)),

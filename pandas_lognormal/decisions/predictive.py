@@ -1,7 +1,7 @@
 """The distribution of the failures to come, with the uncertainty of the fit in it.
 
 For each draw of the parameters we need a group's mean and variance of failures. Summing over its
-rows would cost rows times draws, so each class of rows is first reduced to a few bins of age,
+rows would cost rows times draws, so each stratum is first reduced to a few bins of age,
 scaled so that at the estimates they give the exact sums.
 """
 
@@ -29,7 +29,7 @@ CELLS = 150_000  # bins times draws held at once
 
 @dataclass(frozen=True)
 class Demand:
-    """The units at risk, sorted by class, with one horizon each."""
+    """The units at risk, sorted by stratum, with one horizon each."""
 
     strata: Strata
     by_stratum: Segments
@@ -39,7 +39,7 @@ class Demand:
     renewal: bool
 
     def lives(self) -> Competing:
-        return Competing(self.strata.model.curve, self.strata.runs)
+        return Competing(self.strata.model.curve, self.strata.modes)
 
     def moments(self) -> Floats:
         """Each row's mean and variance of failures, at the estimates."""
@@ -65,7 +65,7 @@ class Simulation:
     def __init__(self, demand: Demand, moments: Floats, shares: Floats, seed: int) -> None:
         self.demand, self.shares, self.seed = demand, shares, seed
         strata, by_stratum = demand.strata, demand.by_stratum
-        self.groups = Segments.counting(strata.groups, len(strata.source.layout.whole[1]))
+        self.groups = Segments.counting(strata.groups, len(strata.source.layout.modes))
         tail = np.minimum(shares, 1 - shares).min()
         self.draws = 2 ** int(np.clip(np.ceil(np.log2(25 / tail)), 9, 17))
 
@@ -101,7 +101,7 @@ class Simulation:
     def dimensions(self) -> int:
         """One for the count, then the parameters of each mode in turn, sigma first."""
         strata = self.demand.strata
-        return 1 + len(strata.source.estimates.parameters) * strata.runs.sizes.max(initial=1)
+        return 1 + len(strata.source.estimates.parameters) * strata.modes.sizes.max(initial=1)
 
 
 class Bins:
@@ -114,9 +114,9 @@ class Bins:
         bins, rows = simulation.bins.take(by_stratum)
         self.units = Units(bins.codes, simulation.age[rows], simulation.horizon[rows])
         self.by_group, self.count = bins.merged(self.members), simulation.count[rows]
-        self.runs, parts = strata.runs.take(by_stratum)
-        x = None if strata.x is None else strata.x[:, parts]
-        self.draws = Draws(strata.source, strata.origins[parts], x)
+        self.modes, each_mode = strata.modes.take(by_stratum)
+        x = None if strata.x is None else strata.x[:, each_mode]
+        self.draws = Draws(strata.source, strata.fit_rows[each_mode], x)
 
         at_estimates = self._of_a_unit(demand.lives().take(by_stratum))
         scale = np.nan_to_num(simulation.exact[:, rows] / (self.count * at_estimates), nan=1.0)
@@ -124,17 +124,17 @@ class Bins:
 
     def counts(self, uniform: Floats) -> Floats:
         """`uniform` is shaped (dimensions, draws, groups or 1); the result (draws, groups)."""
-        source, runs, renewal = self.demand.strata.source, self.runs, self.demand.renewal
+        source, modes, renewal = self.demand.strata.source, self.modes, self.demand.renewal
         size, slot = (
             len(source.estimates.parameters),
-            np.arange(runs.rows) - runs.spread(runs.starts),
+            np.arange(modes.rows) - modes.spread(modes.starts),
         )
         dimension = 1 + size * slot + np.arange(size)[:, None]
-        if source.options.spread == "common":
+        if source.shares_sigma:
             dimension[0] = 1
-        owner = runs.spread(self.members.codes) if uniform.shape[-1] > 1 else 0
+        owner = modes.spread(self.members.codes) if uniform.shape[-1] > 1 else 0
         normal, sums = special.ndtri(uniform), []
-        chunk = max(1, CELLS // (1 + len(self.count) + len(runs) * _COARSE_STEPS * renewal))
+        chunk = max(1, CELLS // (1 + len(self.count) + len(modes) * _COARSE_STEPS * renewal))
         for first in range(0, uniform.shape[1], chunk):
             picked = normal[dimension, first : first + chunk, owner].transpose(0, 2, 1)
             sums.append(self.moments(self.draws.curve(picked)))
@@ -143,8 +143,8 @@ class Bins:
         return counts if renewal else np.minimum(counts, np.ceil(self.by_group.sum(self.count)))
 
     def moments(self, curve: LifeCurve) -> list[Floats]:
-        """Each group's mean and variance of failures, for each draw in `law`."""
-        mean, variance = self._of_a_unit(Competing(curve, self.runs))
+        """Each group's mean and variance of failures, for each draw in `curve`."""
+        mean, variance = self._of_a_unit(Competing(curve, self.modes))
         mean = mean * self.scale[0]
         if self.demand.renewal:
             variance = variance * self.scale[1]

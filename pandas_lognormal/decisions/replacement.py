@@ -9,8 +9,9 @@ import pandas as pd
 
 from pandas_lognormal.distributions.broadcasting import as_floats, require
 from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.estimation.estimates import status_names
 from pandas_lognormal.lifedata.query import by_group
-from pandas_lognormal.models.base import Model, status_names
+from pandas_lognormal.models.base import Model
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.roots import find_roots
 
@@ -19,8 +20,7 @@ _LEAST_SAVING = 1e-9  # less is rounding
 
 @np.errstate(all="ignore")
 def replacement_age(model: Model, planned_cost: Any, failure_cost: Any) -> pd.DataFrame:
-    if model.layout.by_mode:
-        raise ValueError("A replacement renews every mode at once, so fit without failure_mode=.")
+    model.layout.require_whole_units("A replacement renews every mode at once")
     curve = model.curve
     planned, failure = (
         _cost(model, "planned_cost", planned_cost),

@@ -254,9 +254,9 @@ def _units(parts: Iterable[Any]) -> set[str]:
 
 
 def _curves(system: System) -> list[LifeCurve]:
-    laws: list[LifeCurve] = []
-    _fold(system, lambda part: laws.append(part._curve), lambda *_: None)
-    return laws
+    curves: list[LifeCurve] = []
+    _fold(system, lambda part: curves.append(part._curve), lambda *_: None)
+    return curves
 
 
 def _logs(system: System, t: Floats) -> Logs:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pandas_lognormal.decisions.predictive import CELLS, Bins, Simulation, quantiles
 from pandas_lognormal.exceptions import warn
+from pandas_lognormal.models.pooled import Pooled
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.blocks import by_blocks
 
@@ -42,7 +43,7 @@ def _simulated(simulation: Simulation, included: Ints) -> Floats:
         groups = included[part]
         rng = np.random.default_rng([simulation.seed, part.start])
         uniform = rng.random((simulation.dimensions(), draws, len(groups)))
-        if simulation.demand.strata.source.options.spread == "common":
+        if simulation.demand.strata.source.shares_sigma:
             uniform[1] = shared
         return Bins(simulation, groups).counts(uniform).sum(axis=1, keepdims=True)
 
@@ -59,16 +60,20 @@ def _shared_error(
 
     def block(part: slice) -> Floats:
         these = Bins(simulation, included[part])
-        curve = these.draws.with_fleet_moved() if model.options.shrink else these.draws.refitted()
+        curve = (
+            these.draws.with_fleet_moved() if isinstance(model, Pooled) else these.draws.refitted()
+        )
         return these.moments(curve)[0]
 
     ratios = (
         by_blocks(block, simulation.costs()[included], 256 * CELLS).sum(axis=1) / expected.sum()
     )
-    modes, weights = model.layout.whole[1], expected / expected.sum()
+    modes, weights = model.layout.modes, expected / expected.sum()
     failures = np.maximum(modes.sum(model.estimates.failures), 1)
     thinness = weights @ (modes.sizes / failures)[included]
-    if model.options.shrink:  # pooling removes most bias, but all groups lean on the fleet's means
+    if isinstance(
+        model, Pooled
+    ):  # pooling removes most bias, but all groups lean on the fleet's means
         return np.exp(np.linalg.norm([*np.log(ratios), _BIAS_LEFT_POOLED * thinness]) * normal)
 
     several = 1 - weights @ weights  # one group alone keeps its own interval

@@ -15,20 +15,20 @@ from pandas_lognormal.numerics.segments import Segments
 
 @dataclass(frozen=True)
 class Competing:
-    """One life for each run of `modes`. The last axis of an argument runs over those lives."""
+    """One life for each segment of `curves`. The last axis of an argument runs over those lives."""
 
-    modes: LifeCurve
-    runs: Segments
+    curves: LifeCurve
+    modes: Segments
 
     def take(self, positions: Ints) -> Competing:
-        runs, modes = self.runs.take(positions)
-        return Competing(self.modes.take(modes), runs)
+        modes, rows = self.modes.take(positions)
+        return Competing(self.curves.take(rows), modes)
 
     def summed(self, formula: Any, *arguments: Floats) -> Floats:
-        """A function of each mode's law and the arguments, added over the modes."""
-        if self.runs.rows == len(self.runs):
-            return formula(self.modes, *arguments)
-        return self.runs.sum(formula(self.modes, *map(self.runs.spread, arguments)))
+        """A function of each mode's curve and the arguments, added over the modes."""
+        if self.modes.rows == len(self.modes):
+            return formula(self.curves, *arguments)
+        return self.modes.sum(formula(self.curves, *map(self.modes.spread, arguments)))
 
     def cumulative_hazard(self, t: Floats) -> Floats:
         return self.summed(LifeCurve.cumulative_hazard, t)
@@ -53,7 +53,7 @@ class Competing:
 
     def earliest(self, p: Floats) -> Floats:
         """The least of the modes' own quantiles, which the true one cannot exceed."""
-        return self.runs.min(self.modes.quantile(p))
+        return self.modes.min(self.curves.quantile(p))
 
     def quantile(self, p: Floats) -> Floats:
         """For a single share, strictly between 0 and 1."""

@@ -27,7 +27,7 @@ class Derivatives(NamedTuple):
 
 
 class IntervalDerivatives(NamedTuple):
-    """A function of the stretch from z to z + w, with its derivatives in z and in w."""
+    """A function of the interval from z to z + w, with its derivatives in z and in w."""
 
     along: Derivatives
     w: Floats

@@ -2,7 +2,8 @@
 
 A unit that enters late is known to have reached its entry age. Dividing its chance by that of
 reaching the entry would subtract two huge logarithms, so it is written in hazards: an
-`exposure` from entry to the last time seen working, and then a `hazard` or a `late_interval` if it failed.
+`exposure` from entry to the last time seen working, and then, if it failed, a `hazard` or a
+`late_interval`.
 """
 
 from __future__ import annotations
@@ -63,7 +64,7 @@ def late_interval(family: Family, z: Floats, width: Floats) -> IntervalDerivativ
 
 
 def log_exposure(family: Family, z: Floats, width: Floats) -> IntervalDerivatives:
-    """The log of the hazard accumulated over the stretch."""
+    """The log of the hazard accumulated over the interval."""
     (total, d_z, d_zz), d_w, d_zw, d_ww = family.exposure(z, width)
     first, w = d_z / total, d_w / total
     along = Derivatives(np.log(family.hazard_over(z, width)), first, d_zz / total - first * first)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from enum import IntEnum
-from typing import NamedTuple
+from functools import cache
+from typing import NamedTuple, cast
 
 import numpy as np
+import pandas as pd
 
+from pandas_lognormal.exceptions import counted, listed, warn
+from pandas_lognormal.lifedata.groups import Groups
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints, Names
 
 
 class Status(IntEnum):
@@ -33,10 +38,8 @@ class Estimates(NamedTuple):
     loglik: Floats
     #: A sigma that was given, kept also for the groups that have no estimate.
     known_sigma: Floats | None = None
-    #: When pooling: the fleet's means of mu and of log sigma, then their variances.
-    prior: Floats | None = None
-    #: When the threshold is fitted.
-    threshold_se: Floats | None = None
+    #: Whatever else a kind of model keeps for each group. It is stored under these names.
+    extra: Mapping[str, Floats] = {}
 
     @classmethod
     def blank(cls, sample: Sample, threshold: Floats) -> Estimates:
@@ -62,11 +65,45 @@ class Estimates(NamedTuple):
         return self.parameters[-1]
 
     def take(self, groups: Ints | slice) -> Estimates:
-        return Estimates._make(None if part is None else part[..., groups] for part in self)
+        *arrays, extra = self
+        taken = (None if part is None else part[..., groups] for part in cast(list, arrays))
+        return Estimates._make([*taken, {name: self.extra[name][groups] for name in extra}])
+
+    def with_extra(self, more: Mapping[str, Floats]) -> Estimates:
+        return self._replace(extra={**self.extra, **more})
 
     def withdraw(self, groups: np.ndarray, status: Status) -> None:
         """Take back the estimates of these groups."""
         self.status[groups] = status
-        if self.threshold_se is not None:
-            self.threshold[groups] = self.threshold_se[groups] = np.nan
         self.parameters[:, groups] = self.covariance[:, :, groups] = self.loglik[groups] = np.nan
+
+
+def status_names(codes: Ints) -> Names:
+    """Status codes as an array of text, in pandas' default dtype for it."""
+    return _names().take(codes)
+
+
+@cache
+def _names() -> Names:
+    """Made once, since inferring a dtype is a tenth of a small fit's time."""
+    names = pd.Series([status.name for status in Status])
+    return names.to_numpy() if names.dtype == object else cast(Names, names.array)
+
+
+def warn_of_gaps(status: Ints, groups: Groups, advice: str = "") -> None:
+    """Give the one warning that counts the groups with no estimate."""
+    gaps = (status != Status.ok) & (status != Status.pooled)
+    if not gaps.any():
+        return
+    if not groups.keys:
+        warn(f"There is no estimate: the status is {Status(status[0]).name}.{advice}")
+        return
+    reasons = [
+        f"{np.count_nonzero(status == code):,} {Status(code).name} "
+        f"({listed(groups.index[status == code], 3)})"
+        for code in np.unique(status[gaps])
+    ]
+    warn(
+        f"No estimate for {np.count_nonzero(gaps):,} of {counted(len(gaps), 'group')}: "
+        f"{', '.join(reasons)}. Their results are NaN; see the status column.{advice}"
+    )

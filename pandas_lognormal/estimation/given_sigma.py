@@ -1,4 +1,4 @@
-"""One sigma for all the groups, each keeping its own mu."""
+"""Each group's best mu at a given sigma, and the sigma that suits several groups best."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pandas_lognormal.distributions.families import Family
-from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.mle import start_given
@@ -56,38 +55,16 @@ def given_sigma(sample: Sample, family: Family, sigma: Floats | float) -> GivenS
 
 @np.errstate(all="ignore")
 def common_sigmas(sample: Sample, family: Family, pools: Segments) -> Floats:
-    """The joint maximum for each run of groups, or NaN. Every group must have a location."""
+    """The joint maximum for each pool of groups, or NaN. Every group must have a location."""
     extent = Extent.of(sample)
     spread = extent.has_spread()
     start = pools.sum(np.log(extent.scaling().span / 2) * spread) / pools.sum(spread * 1.0)
 
     def falling(log_sigma: Floats, which: Ints) -> tuple[Floats, Floats]:
-        runs, groups = pools.take(which)
+        open_pools, groups = pools.take(which)
         part = sample if len(which) == len(pools) else sample.take(groups)
-        at = given_sigma(part, family, runs.spread(np.exp(log_sigma)))
-        return -runs.sum(at.score), runs.sum(at.information)
+        at = given_sigma(part, family, open_pools.spread(np.exp(log_sigma)))
+        return -open_pools.sum(at.score), open_pools.sum(at.information)
 
     log_sigma = find_roots(falling, start, low=start - _REACH, high=start + _REACH)
     return np.where(np.isfinite(log_sigma), np.exp(log_sigma), np.nan)
-
-
-def fit_common_sigma(sample: Sample, family: Family, threshold: Floats) -> Estimates:
-    """One sigma for all. A group whose mu runs off to infinity says nothing about it."""
-    estimates = Estimates.blank(sample, threshold)
-    sample = sample.after(threshold)
-    (groups,) = Extent.of(sample).has_location().nonzero()
-    sample = sample.take(groups)
-    (sigma,) = common_sigmas(sample, family, Segments(np.array([len(groups)])))
-    if np.isnan(sigma):
-        return estimates
-    at = given_sigma(sample, family, sigma)
-    if not at.information.sum() > 1e-7:  # the level end of a ridge, not a peak
-        return estimates
-    drift = np.array([at.mu_drift, np.full(len(groups), sigma)])
-    covariance = drift[:, None] * drift / at.information.sum()
-    covariance[0, 0] += at.mu_variance
-    estimates.status[groups] = Status.ok
-    estimates.parameters[:, groups] = at.mu, drift[1]
-    estimates.covariance[:, :, groups] = covariance
-    estimates.loglik[groups] = at.loglik
-    return estimates

@@ -102,7 +102,7 @@ class Likelihood:
 
 
 def _kinds(sample: Sample) -> Iterator[tuple[str, Mask, Floats, Floats | None]]:
-    """Each kind of term: its rows, their times, and where their stretches end."""
+    """Each kind of term: its rows, their times, and where their intervals end."""
     lower, upper, entry = sample.lower, sample.upper, sample.entry
     failed, exact, seen = sample.failed, sample.exact, lower > 0
     if entry is not None:

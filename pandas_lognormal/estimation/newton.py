@@ -75,9 +75,9 @@ def maximise(
                 part[..., left] for part in (groups, theta, step, gain, damping, running)
             )
 
-        stretch = (np.abs(step) / (1 + np.abs(theta[:free]))).max(axis=0)
+        length = (np.abs(step) / (1 + np.abs(theta[:free]))).max(axis=0)
         trial = theta.copy()
-        trial[:free] += step * (damping / np.maximum(stretch / _LONGEST_STEP, 1))
+        trial[:free] += step * (damping / np.maximum(length / _LONGEST_STEP, 1))
         there = objective(trial)
         slack = np.where(gain < _QUADRATIC, 1e-6 * objective.weight, 0)
         better = (there.value >= here.value - slack) & (there.value < np.inf)

@@ -1,4 +1,4 @@
-"""A group's likelihood together with what the other groups say of its mu and its sigma."""
+"""A group's likelihood, penalised by what the other groups say of its mu and its sigma."""
 
 from __future__ import annotations
 

@@ -32,14 +32,14 @@ class Scaling(NamedTuple):
         return Scaling._make(None if part is None else part[..., groups] for part in self)
 
     def theta(self, parameters: Floats) -> Floats:
-        theta = parameters * self._stretch()
+        theta = parameters * self._units()
         theta[0] -= np.log(self.centre)
         theta[-1] = self.span
         return theta / parameters[-1]
 
     def parameters(self, theta: Floats) -> Floats:
         sigma = self.span / theta[-1]
-        parameters = theta * sigma / self._stretch()
+        parameters = theta * sigma / self._units()
         parameters[0] += np.log(self.centre)
         parameters[-1] = sigma
         return parameters
@@ -47,8 +47,8 @@ class Scaling(NamedTuple):
     def jacobian(self, theta: Floats) -> Floats:
         """The derivatives of the parameters in theta."""
         sigma = self.span / theta[-1]
-        jacobian = np.eye(len(theta))[..., None] * (sigma / self._stretch())
-        jacobian[:, -1] = -theta * sigma / (theta[-1] * self._stretch())
+        jacobian = np.eye(len(theta))[..., None] * (sigma / self._units())
+        jacobian[:, -1] = -theta * sigma / (theta[-1] * self._units())
         jacobian[-1, -1] = -sigma / theta[-1]
         return jacobian
 
@@ -61,7 +61,7 @@ class Scaling(NamedTuple):
         backwards = np.linalg.inv(np.moveaxis(self.jacobian(theta), -1, 0))
         return sandwich(np.moveaxis(backwards, 0, -1), covariance)
 
-    def _stretch(self) -> Floats | float:
+    def _units(self) -> Floats | float:
         return (
             1.0 if self.reach is None else np.pad(self.reach, [(1, 1), (0, 0)], constant_values=1)
         )

@@ -27,7 +27,7 @@ class Term:
     #: The features after the constant, with y last; shape (parameters - 1, rows).
     features: Floats
     weight: Floats | None
-    #: For a stretch of time that begins at y, its width on the same scale.
+    #: For an interval of time that begins at y, its width on the same scale.
     width: Floats | None = None
 
     @property
@@ -93,7 +93,7 @@ class Term:
                 surface.information[i, j] -= total(scaled * other)
 
     def _add_widening(self, surface: Surface, widening: IntervalDerivatives, width: Floats) -> None:
-        """A stretch also widens with b, which adds to the derivatives in b."""
+        """An interval also widens with b, which adds to the derivatives in b."""
         total = self.segments.sum
         weighted = width if self.weight is None else self.weight * width
         first, mixed, second = (weighted * part for part in widening[1:])

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
+from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.exceptions import (
     LifeDataError,
     UnknownGroupWarning,
@@ -21,6 +22,9 @@ from pandas_lognormal.exceptions import (
 from pandas_lognormal.lifedata.columns import LOST, Table, find, has_label, is_label
 from pandas_lognormal.lifedata.periods import Periods
 from pandas_lognormal.numerics.arrays import Ints
+
+#: A column, a `pd.Grouper`, a list of those, or a `groupby`.
+By: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,16 @@ class Groups:
         index = self.index.append(present[unknown]) if unknown.any() else self.index
         return np.append(positions, -1)[codes], index.set_names(self.index.names)
 
+    def over(self, inner: pd.Index) -> pd.Index:
+        """All these labels under every group, if there are groups."""
+        return nested(self.index, inner) if self.keys else inner
+
+    def beside(self, codes: Ints, inner: pd.Index) -> pd.Index:
+        """These labels, each under its own group if there are groups."""
+        outer = self.index.take(codes)
+        levels = [outer.get_level_values(k) for k in range(len(self.keys))]
+        return pd.MultiIndex.from_arrays([*levels, inner]) if levels else inner
+
     def positions_in(self, labels: pd.Index, name: str) -> Ints:
         """Where each group stands in the index of a Series that gives it a value."""
         keys = list(self.index.names)
@@ -116,13 +130,6 @@ class Groups:
                 f"{listed(self.index[absent])}. Give one for every group."
             )
         return positions
-
-
-def beside(groups: Groups, codes: Ints, inner: pd.Index) -> pd.Index:
-    """These labels, each under its own group if there are groups."""
-    outer = groups.index.take(codes)
-    levels = [outer.get_level_values(k) for k in range(len(groups.keys))]
-    return pd.MultiIndex.from_arrays([*levels, inner]) if levels else inner
 
 
 class _Coded(NamedTuple):

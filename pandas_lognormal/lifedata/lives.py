@@ -49,12 +49,25 @@ class Layout:
     #: The unit that a conversion noted for the ages. It only serves to warn of another one.
     noted_unit: str | None = None
 
+    @property
+    def unit_groups(self) -> Groups:
+        """The groups that units belong to: those of the fit, without any failure mode."""
+        return self._unsplit[0]
+
+    @property
+    def modes(self) -> Segments:
+        """The rows of the fit that each of the `unit_groups` has: one for each failure mode."""
+        return self._unsplit[1]
+
     @cached_property
-    def whole(self) -> tuple[Groups, Segments]:
-        """The groups that units belong to, and the run of the fit's own groups that each has."""
+    def _unsplit(self) -> tuple[Groups, Segments]:
         if self.by_mode:
             return without_mode(self.groups)
         return self.groups, Segments(np.ones(len(self.groups), dtype=np.intp))
+
+    def require_whole_units(self, reason: str) -> None:
+        if self.by_mode:
+            raise ValueError(f"{reason}, so fit without failure_mode=.")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.lifedata.columns import Column
-from pandas_lognormal.lifedata.groups import Groups, Key, beside
+from pandas_lognormal.lifedata.groups import Groups, Key
 from pandas_lognormal.lifedata.numbers import decategorised
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.numerics.arrays import Ints
@@ -44,12 +44,12 @@ def split_by_mode(
     upper = np.where(other, np.inf, copies.upper)
 
     key = Key("failure_mode" if column.name is None else column.name, column.source)
-    index = beside(groups, group, pd.Index(modes.take(mode).tolist(), name=key.name))
+    index = groups.beside(group, pd.Index(modes.take(mode).tolist(), name=key.name))
     return replace(copies, lower=lower, upper=upper), Groups((*groups.keys, key), index)
 
 
 def without_mode(groups: Groups) -> tuple[Groups, Segments]:
-    """The groups before they were split, and the run of modes that each one has."""
+    """The groups before they were split, and the modes that each one has."""
     if len(groups.keys) == 1:
         return Groups((), pd.RangeIndex(1)), Segments(np.array([len(groups)]))
     index = groups.index.droplevel(-1)

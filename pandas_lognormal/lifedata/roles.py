@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
 from pandas_lognormal.exceptions import LifeDataError, check_choice, listed
 from pandas_lognormal.lifedata.columns import ColumnLike, Table, has_label, is_label
+from pandas_lognormal.lifedata.groups import By
+
+Errors: TypeAlias = Literal["raise", "drop"]
 
 _IF_IGNORED = {
     "failed": ("every unit would be read as a failure", "failed=True"),
@@ -30,9 +33,9 @@ class Roles:
     upper: ColumnLike = None
     entry: ColumnLike = None
     count: ColumnLike = None
-    by: Any = None
+    by: By = None
     unit: str | None = None
-    errors: str = "raise"
+    errors: Errors = "raise"
     failure_mode: ColumnLike = None
 
     def __post_init__(self) -> None:

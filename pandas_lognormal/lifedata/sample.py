@@ -113,14 +113,14 @@ class Sample:
         ]
 
     def by_level(self) -> tuple[Sample, Segments, Floats]:
-        """A group for each stress level of each group; the runs of those; and each level's x."""
+        """A group for each stress level of each group; each one's levels; and each level's x."""
         assert self.stress is not None
         order = self.segments.order(*self.stress)
         keys = np.vstack([self.segments.codes, self.stress[:, order]])
         (starts,) = np.nonzero((np.diff(keys, axis=1, prepend=-1) != 0).any(axis=0))
         levels = self.rearranged(Segments(np.diff(starts, append=len(order))), order)
-        runs = Segments.counting(self.segments.codes[starts], len(self))
-        return replace(levels, stress=None), runs, keys[1:, starts]
+        by_group = Segments.counting(self.segments.codes[starts], len(self))
+        return replace(levels, stress=None), by_group, keys[1:, starts]
 
     def after(self, threshold: Floats) -> Sample:
         """The same lives, counted from each group's threshold."""

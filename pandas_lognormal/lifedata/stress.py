@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -139,7 +139,11 @@ class LogLinear(Relationship):
 RELATIONSHIPS = {kind.__name__: kind for kind in (Arrhenius, Eyring, InversePower, LogLinear)}
 
 
-def as_relationships(stress: Any) -> tuple[Relationship, ...]:
+#: What `stress=` takes.
+Stresses: TypeAlias = Relationship | Sequence[Relationship] | None
+
+
+def as_relationships(stress: Stresses) -> tuple[Relationship, ...]:
     given = (
         () if stress is None else tuple(stress) if isinstance(stress, list | tuple) else (stress,)
     )

@@ -1,40 +1,105 @@
-"""Everything that a fit knows. `Fit` is its public face; the work is done on this."""
+"""What every kind of model answers for itself. `Fit` is the public face of one.
+
+The defaults here suit a maximum-likelihood mu and sigma for each group. A kind overrides what it
+does differently, and code outside `models/` only asks.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import ClassVar, Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.bounds.routes import Bounds
+from pandas_lognormal.bounds import exact, routes
+from pandas_lognormal.bounds.band import reliability_band
+from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.bounds.methods import BoundsMethod, FittedLikelihood
+from pandas_lognormal.bounds.quantities import PARAMETERS, QUANTITIES, At, arguments_of, evaluate
+from pandas_lognormal.bounds.targets import Target
 from pandas_lognormal.distributions.life_curve import LifeCurve
-from pandas_lognormal.estimation.estimates import Estimates, Status
-from pandas_lognormal.exceptions import counted, listed, warn
-from pandas_lognormal.lifedata.groups import Groups
-from pandas_lognormal.lifedata.lives import Layout
+from pandas_lognormal.estimation.estimates import Estimates, Status, warn_of_gaps
+from pandas_lognormal.estimation.penalties import Penalty
+from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.lifedata.lives import Layout, LifeData
+from pandas_lognormal.lifedata.query import Query
 from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.models.options import Options
-from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Names
+
+M = TypeVar("M", bound="Model")
+
+Question: TypeAlias = Literal[
+    "bounds", "lr", "prediction", "goodness_of_fit", "test_groups", "dask"
+]
+
+#: The refusals of the kinds in which one group's estimate depends on the others.
+JOINS_THE_GROUPS: dict[Question, str] = {
+    "goodness_of_fit": "goodness_of_fit checks each group against its own data. "
+    "Fit without shrink=True or a common spread.",
+    "dask": "shrink=True and a common spread join all the groups, which on Dask are on different "
+    "workers. Fit those in memory, with .compute(), or give a known spread.",
+}
+_OLDEST = ("oldest_survivor", "oldest_unit")
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(ABC):
+    """A fitted model of every group."""
+
     options: Options
     layout: Layout
     estimates: Estimates
-    #: The rows that were fitted. A fit read from a file has none.
+    #: The rows that were fitted. A fit from a file or from Dask has none.
     sample: Sample | None
-    #: `oldest`, as it was saved with a fit that has no rows.
-    saved_oldest: Floats | None = None
-    #: For a stress fit taken to a condition: each group's x there, which is where its mu applies.
-    use: Floats | None = None
 
-    @property
-    def needs_condition(self) -> bool:
-        return bool(self.options.stress) and self.use is None
+    #: How messages name the option that asks for this kind.
+    option: ClassVar[str] = ""
+    #: The other options that it cannot go with, and the questions that it cannot answer: why not.
+    conflicts: ClassVar[dict[str, str]] = {}
+    refusals: ClassVar[dict[Question, str]] = {}
+    #: Whether all the groups have one sigma, so that its error is the same in all.
+    shares_sigma: ClassVar[bool] = False
+
+    # How it is estimated
+
+    @staticmethod
+    @abstractmethod
+    def is_asked_for(options: Options) -> bool: ...
+
+    @classmethod
+    @abstractmethod
+    def estimate(cls, sample: Sample, options: Options, sigma: Floats | None) -> Estimates:
+        """Fit every group. `sigma` has each one's value if the spread is known."""
+
+    @classmethod
+    def fit(cls: type[M], data: LifeData, options: Options) -> M:
+        estimates = cls.estimate(data.sample, options, options.known_sigma(data.layout.groups))
+        if options.ddof:
+            failures, locations = cls.failures_and_locations(estimates)
+            too_few = (failures <= locations) & (estimates.status == Status.ok)
+            estimates.withdraw(too_few, Status.not_identified)
+        return cls(options, data.layout, estimates, data.sample)
+
+    @staticmethod
+    def failures_and_locations(estimates: Estimates) -> tuple[Floats, Floats]:
+        """The failures behind each group's sigma, and the location parameters fitted to them."""
+        return estimates.failures, np.full_like(estimates.failures, len(estimates.parameters) - 1)
+
+    def warn(self) -> None:
+        """Say, after fitting, what the user should know."""
+        warn_of_gaps(self.estimates.status, self.layout.groups)
+
+    @classmethod
+    def require(cls, question: Question) -> None:
+        if reason := cls.refusals.get(question):
+            raise ValueError(reason)
+
+    # Its groups and its rows
 
     @property
     def index(self) -> pd.Index:
@@ -45,32 +110,6 @@ class Model:
     def grouped(self) -> bool:
         return bool(self.layout.groups.keys)
 
-    @cached_property
-    def curve(self) -> LifeCurve:
-        """Each group's distribution."""
-        if self.needs_condition:
-            example = ", ".join(f"{r.column!r}: ..." for r in self.options.stress)
-            raise ValueError(
-                f"Life depends on stress here, so say at which: fit.at({{{example}}})."
-            )
-        return self.curve_at_origin
-
-    @cached_property
-    def curve_at_origin(self) -> LifeCurve:
-        estimates = self.estimates
-        sigma = estimates.sigma * self.options.inflation(estimates)
-        return self.options.distribution._curve_type(estimates.mu, sigma, estimates.threshold)
-
-    @cached_property
-    def oldest(self) -> Floats:
-        """Each group's greatest age among survivors, and among all its units."""
-        if (sample := self.sample) is None or self.options.stress:  # other stresses, other ages
-            unknown = np.full((2, len(self.estimates.n)), np.nan)
-            return unknown if self.saved_oldest is None else self.saved_oldest
-        failed = sample.failed
-        ages = np.array([sample.lower * ~failed, np.where(failed, sample.upper, sample.lower)])
-        return np.maximum(sample.segments.max(ages), 0)
-
     def rows(self, purpose: str) -> Sample:
         if self.sample is None:
             raise ValueError(
@@ -80,71 +119,198 @@ class Model:
         return self.sample.tied
 
     @cached_property
-    def bounds(self) -> Bounds:
-        return Bounds(self.options, self.estimates, self.sample, self.use)
+    def oldest(self) -> Floats:
+        """Each group's greatest age among survivors, and among all its units."""
+        if (sample := self.sample) is None:
+            unknown = np.full(len(self.estimates.n), np.nan)
+            return np.array([self.estimates.extra.get(name, unknown) for name in _OLDEST])
+        failed = sample.failed
+        ages = np.array([sample.lower * ~failed, np.where(failed, sample.upper, sample.lower)])
+        return np.maximum(sample.segments.max(ages), 0)
+
+    def without_rows(self: M) -> M:
+        """What is stored: the estimates, with the little that is kept of the data among them."""
+        kept = dict(zip(_OLDEST, self.oldest, strict=True))
+        return replace(self, estimates=self.estimates.with_extra(kept), sample=None)
+
+    # Its curves, and the columns that it reports
+
+    @property
+    def sigma_is_known(self) -> bool:
+        return self.options.spread == "known"
+
+    @cached_property
+    def ddof_factor(self) -> Floats:
+        """What `ddof` multiplies each group's sigma and standard errors by."""
+        r, k = self.failures_and_locations(self.estimates)
+        return np.sqrt(np.divide(r, r - k * self.options.ddof, out=np.ones_like(r), where=r > k))
+
+    @cached_property
+    def curve(self) -> LifeCurve:
+        """Each group's distribution."""
+        estimates = self.estimates
+        return self.curve_at(estimates.mu, estimates.sigma * self.ddof_factor, estimates.threshold)
+
+    def curve_at(self, mu: Floats, sigma: Floats, threshold: Floats) -> LifeCurve:
+        return self.options.distribution._curve_type(mu, sigma, threshold)
 
     def parameters(self) -> dict[str, Floats]:
         """Each group's parameters, under the distribution's own names."""
-        curve = self.curve_at_origin
-        named = self.options.distribution._named(curve.mu, curve.sigma)
-        if self.needs_condition:
-            named = {name: values for name, values in named.items() if name in ("sigma", "shape")}
-        return {**named, "threshold": curve.threshold} if self.options.threshold else named
+        estimates = self.estimates
+        named = self.options.distribution._named(estimates.mu, estimates.sigma * self.ddof_factor)
+        return {**named, "threshold": estimates.threshold} if self.options.threshold else named
 
-    def warn_of_gaps(self) -> None:
-        advice = ""
-        if (
-            self.options.spread == "own"
-            and not self.options.stress
-            and (self.estimates.status == Status.no_failures).any()
-        ):
-            name = "shape" if self.options.dist == "weibull" else "sigma"
-            advice = f" Given {name}=, life has a lower confidence bound even with no failure."
-        warn_of_gaps(self.estimates.status, self.layout.groups, advice)
+    def parameter(self, name: str) -> Floats:
+        parameters = {**self.parameters(), "threshold": self.estimates.threshold}
+        if name not in parameters:
+            raise AttributeError(
+                f"A fit with dist={self.options.dist!r} has no {name}; "
+                f"its parameters are {', '.join(self.parameters())}."
+            )
+        return parameters[name]
 
-    def warn_of_bias(self) -> None:
-        """A common sigma is too small when it shares few failures with many fitted mus."""
-        model = np.flatnonzero(self.estimates.status == Status.ok)
-        if self.options.spread != "common" or self.options.ddof or not model.size:
-            return
-        r, k = (count[0] for count in self.options.failures_and_locations(self.estimates))
-        one = self.estimates.take(model[0])
-        bias, error = 1 - np.sqrt(max(1 - k / r, 0)), np.sqrt(one.covariance[-1, -1]) / one.sigma
-        if bias > 0.15 or bias > max(0.05, error):
-            remedy = "ddof=1 or shrink=True" if self.options.dist == "lognormal" else "shrink=True"
-            warn(
-                f"The common spread is about {bias:.0%} too small, because "
-                f"{counted(k, 'location')} were fitted to {counted(r, 'failure')}; that flatters "
-                f"early lives such as B10. Use {remedy}. The default bounds already allow for it."
+    @property
+    def standard_errors(self) -> Floats:
+        """Of `estimates.parameters`."""
+        return np.sqrt(np.einsum("iig->ig", self.estimates.covariance)) * self.ddof_factor
+
+    def estimate_columns(self) -> dict[str, Floats]:
+        """The parameters and their standard errors, as `params` shows them."""
+        estimates, errors = self.estimates, self.standard_errors
+        return self.parameters() | self.options.distribution._standard_errors(
+            estimates.mu, estimates.sigma * self.ddof_factor, errors[0], errors[-1]
+        )
+
+    def last_columns(self) -> dict[str, Floats]:
+        """What `params` shows after the status."""
+        return {}
+
+    def life_columns(self) -> dict[str, Floats]:
+        """What `summary` adds."""
+        curve, peak = self.curve, self.curve.hazard_peak()
+        is_flat = (curve.sigma == 1) & (self.options.dist != "lognormal")
+        return {
+            "median": curve.median(),
+            "mean": curve.mean(),
+            "b10": curve.quantile(np.array(0.10)),
+            "hazard_peak": peak,
+            "past_peak": (self.oldest[0] > peak) & ~is_flat,
+        }
+
+    def remarks(self) -> list[str]:
+        """What its display says after the counts."""
+        return []
+
+    # Lives that depend on a row's other columns
+
+    def read_conditions(self, frame: pd.DataFrame, screen: Screen) -> Floats | None:
+        """What each row's life depends on besides its group, shaped (conditions, rows)."""
+        return None
+
+    def at_conditions(self, groups: Ints, x: Floats) -> Model:
+        """A model without rows that has each of these groups at its own conditions."""
+        raise NotImplementedError
+
+    def drawn_mu(self, locations: Floats, x: Floats | None) -> Floats:
+        """mu at these conditions, from draws of all the parameters but sigma."""
+        return locations[0]
+
+    # How it is bounded
+
+    def interval(self, name: str, at: At, level: Level, method: BoundsMethod) -> pd.DataFrame:
+        self.require_bounds(method)
+        own = self.parameters()
+        check_choice("quantity", name, [q for q in QUANTITIES if q in own or q not in PARAMETERS])
+        query = Query.of(self.layout, **arguments_of(name, at))
+        with np.errstate(all="ignore"):
+            curve = self.curve.take(query.groups)
+            estimate = evaluate(name, self.options.distribution, curve, query.arguments)
+        (lower, upper), methods = self.bounds(name, query.groups, query.arguments, level, method)
+        columns = {"estimate": estimate, "lower": lower, "upper": upper, "method": methods}
+        return pd.DataFrame(columns, index=query.index)
+
+    def require_bounds(self, method: BoundsMethod) -> None:
+        """Raise, with the reason, if this fit cannot give bounds by this method."""
+        check_choice("method", method, ["auto", "lr", "wald"])
+        self.require("bounds")
+        if method == "lr":
+            self.require("lr")
+        if self.sample is None and method != "wald":
+            raise ValueError(
+                "The default and the likelihood-ratio bounds need the data, which this fit does "
+                'not hold. fit.interval(..., method="wald") works without them; for the others, '
+                "fit again in memory, and keep that fit with pickle."
             )
 
+    def bounds(
+        self,
+        name: str,
+        groups: Ints,
+        arguments: list[Floats],
+        level: Level,
+        method: BoundsMethod = "auto",
+    ) -> tuple[Floats, Names]:
+        """Lower and upper bounds on a quantity, for each group at its arguments; and how."""
+        self.require_bounds(method)
+        sigma = self.zero_failure_sigma if method == "auto" else None
+        solve = partial(self.target_bounds, method=method)
+        return routes.Bounder(self.likelihood, solve, sigma, name)(groups, arguments, level)
 
-def status_names(codes: Ints) -> Any:
-    """Status codes as an array of text, in pandas' default dtype for it."""
-    return _names().take(codes)
+    def reliability_band(self, groups: Ints, ages: Floats, level: Level) -> Floats:
+        """`bounds` on reliability, quickly, for many ages in each group."""
+        bounder = routes.Bounder(
+            self.likelihood, self.target_bounds, self.zero_failure_sigma, "reliability"
+        )
+        return reliability_band(bounder, groups, ages, level)
 
+    def target_bounds(
+        self, target: Target, groups: Ints, level: Level, method: BoundsMethod = "auto"
+    ) -> tuple[Floats, Names]:
+        """Bounds on a target, for groups that have estimates."""
+        names = np.full(len(groups), method, dtype=object)
+        if method == "auto":
+            names[:] = self.default_methods(target, groups)
+        bounds = np.array([[-np.inf], [np.inf]]).repeat(len(groups), axis=1)
+        for name in set(names) - {"unbounded"}:
+            (these,) = np.nonzero(names == name)
+            asked = target.take(these), groups[these], level
+            if name == "wald":
+                bounds[:, these] = self.likelihood.wald(*asked)
+            elif name == "exact":
+                counts = self.failures_and_locations(self.estimates)
+                bounds[:, these] = self.likelihood.exact(*asked, *counts)
+            else:
+                bounds[:, these] = self.likelihood.profiled(*asked, name, self.penalty(name))
+        return bounds, names
 
-@cache
-def _names() -> Any:
-    """Made once, since inferring a dtype is a tenth of a small fit's time."""
-    names = pd.Series([status.name for status in Status])
-    return names.to_numpy() if names.dtype == object else names.array
+    def default_methods(self, target: Target, groups: Ints) -> Names | str:
+        """The method that is calibrated for each of these groups. docs/bounds.md lists them."""
+        likelihood = self.likelihood
+        names = np.where(likelihood.has_empirical_scores[groups], "r*-empirical", "r*-prior")
+        if self.sigma_is_known:
+            return names
+        failures, locations = self.failures_and_locations(self.estimates)
+        has_freedom = (failures > locations)[groups]
+        if exact.covers(target):
+            names[likelihood.is_complete[groups] & has_freedom] = "exact"
+        # With no failure to spare, the prior 1/sigma leaves sigma unbounded; r* would not notice.
+        names[((names == "r*-prior") & ~has_freedom) | likelihood.is_multimodal[groups]] = "lr"
+        return names
 
+    def penalty(self, method: str) -> Penalty | None:
+        """What the other groups add to each group's log-likelihood."""
+        return None
 
-def warn_of_gaps(status: Ints, groups: Groups, advice: str = "") -> None:
-    """Give the one warning that counts the groups with no estimate."""
-    gaps = (status != Status.ok) & (status != Status.pooled)
-    if not gaps.any():
-        return
-    if not groups.keys:
-        warn(f"There is no estimate: the status is {Status(status[0]).name}.{advice}")
-        return
-    reasons = [
-        f"{np.count_nonzero(status == code):,} {Status(code).name} "
-        f"({listed(groups.index[status == code], 3)})"
-        for code in np.unique(status[gaps])
-    ]
-    warn(
-        f"No estimate for {np.count_nonzero(gaps):,} of {counted(len(gaps), 'group')}: "
-        f"{', '.join(reasons)}. Their results are NaN; see the status column.{advice}"
-    )
+    def zero_failure_sigma(self, groups: Ints) -> Floats | None:
+        """The sigma with which these groups, in which nothing failed, can be bounded."""
+        return None
+
+    @cached_property
+    def likelihood(self) -> FittedLikelihood:
+        estimates = self.estimates
+        sample = None if self.sample is None else self.sample.after(estimates.threshold)
+        return FittedLikelihood(self.options.distribution, estimates, sample, self.sigma_is_known)
+
+    @property
+    def has_estimate(self) -> Mask:
+        return ~np.isnan(self.estimates.mu)

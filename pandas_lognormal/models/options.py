@@ -1,45 +1,82 @@
-"""A model, and the estimator that it calls for."""
+"""The arguments of `fit` that choose a model, checked one by one."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.distributions.weibull import Exponential, Weibull
-from pandas_lognormal.estimation.estimates import Estimates, Status
-from pandas_lognormal.estimation.given_sigma import fit_common_sigma
-from pandas_lognormal.estimation.mle import maximum_likelihood
-from pandas_lognormal.estimation.ranks import rank_regression
-from pandas_lognormal.estimation.regression import regress
-from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.stress import Relationship
-from pandas_lognormal.models.pooled import pool
-from pandas_lognormal.models.threshold import fit_threshold
+from pandas_lognormal.exceptions import check_choice, listed
+from pandas_lognormal.lifedata.groups import Groups
+from pandas_lognormal.lifedata.query import by_group
+from pandas_lognormal.lifedata.stress import Relationship, Stresses, as_relationships
 from pandas_lognormal.numerics.arrays import Floats
 
-DISTRIBUTIONS: dict[str, type[Distribution]] = {
+DistName: TypeAlias = Literal["lognormal", "weibull", "exponential"]
+FitMethod: TypeAlias = Literal["mle", "rrx", "rry"]
+Threshold: TypeAlias = float | Literal["fit"]
+GivenSpread: TypeAlias = "float | pd.Series | Literal['common'] | None"
+
+DISTRIBUTIONS: dict[DistName, type[Distribution]] = {
     "lognormal": Lognormal,
     "weibull": Weibull,
     "exponential": Exponential,
 }
+_SPREAD_NAMES = {"lognormal": "sigma", "weibull": "shape", "exponential": None}
 
 
 @dataclass(frozen=True)
 class Options:
-    dist: str = "lognormal"
+    dist: DistName = "lognormal"
     ddof: int = 0
-    #: A number, or "fit".
-    threshold: Any = 0
-    #: Where sigma comes from: each group's "own" data, "known", or "common" to all groups.
-    spread: str = "own"
+    threshold: Threshold = 0
+    #: Where sigma comes from: each group's own data, the user, or all the groups together.
+    spread: Literal["own", "known", "common"] = "own"
     shrink: bool = False
-    method: str = "mle"
+    method: FitMethod = "mle"
     stress: tuple[Relationship, ...] = ()
+    #: The known sigma or shape as it was given. A stored fit has it in its estimates instead.
+    known: float | pd.Series | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(
+        cls,
+        dist: DistName = "lognormal",
+        ddof: int = 0,
+        threshold: Threshold = 0,
+        sigma: GivenSpread = None,
+        shape: GivenSpread = None,
+        shrink: bool = False,
+        method: FitMethod = "mle",
+        stress: Stresses = None,
+    ) -> Options:
+        check_choice("dist", dist, DISTRIBUTIONS)
+        check_choice("ddof", ddof, [0, 1])
+        check_choice("shrink", shrink, [False, True])
+        if ddof and dist != "lognormal":
+            raise ValueError(f"ddof=1 corrects a lognormal's sigma; dist={dist!r} has none.")
+        check_choice("method", method, ["mle", "rrx", "rry"])
+        _check_spread(dist, "sigma", sigma)
+        _check_spread(dist, "shape", shape)
+        given = shape if sigma is None else sigma
+        is_own = given is None and dist != "exponential"
+        return cls(
+            dist,
+            int(ddof),
+            _checked_threshold(threshold),
+            "common" if isinstance(given, str) else "own" if is_own else "known",
+            bool(shrink),
+            method,
+            as_relationships(stress),
+            None if isinstance(given, str) else given,
+        )
 
     @property
     def distribution(self) -> type[Distribution]:
@@ -50,41 +87,48 @@ class Options:
         return self.distribution._curve_type.family
 
     @property
+    def spread_name(self) -> str | None:
+        return _SPREAD_NAMES[self.dist]
+
+    @property
     def known_threshold(self) -> float:
         return 0 if self.threshold == "fit" else self.threshold
 
-    def estimate(self, sample: Sample, sigma: Floats | None) -> Estimates:
-        """Fit every group. `sigma` has each one's value if the spread is known."""
-        if self.threshold == "fit":
-            return fit_threshold(sample, self.family, sigma)
-        threshold = np.full(len(sample), float(self.threshold))
-        if self.method != "mle":
-            return rank_regression(
-                sample.tied, self.family, threshold, self.method, sigma is not None
-            )
-        if self.stress:
-            estimates = regress(sample, self.family, self.stress, threshold, sigma)
-        elif self.spread == "common":
-            estimates = fit_common_sigma(sample, self.family, threshold)
+    def thresholds(self, groups: int) -> Floats:
+        return np.full(groups, float(self.known_threshold))
+
+    def known_sigma(self, groups: Groups) -> Floats | None:
+        if self.spread != "known":
+            return None
+        name, given = str(self.spread_name), 1.0 if self.known is None else self.known
+        if isinstance(given, pd.Series):
+            values = by_group(name, given, groups)
         else:
-            estimates = maximum_likelihood(sample, self.family, threshold, sigma)
-        if self.shrink:
-            return pool(sample, self.family, estimates)
-        if self.ddof:
-            failures, fitted = self.failures_and_locations(estimates)
-            too_few = (failures <= fitted) & (estimates.status == Status.ok)
-            estimates.withdraw(too_few, Status.not_identified)
-        return estimates
+            values = np.full(len(groups), float(given))
+        if (wrong := ~((values > 0) & (values < np.inf))).any():
+            where = f" for {listed(groups.index[wrong])}" if isinstance(given, pd.Series) else ""
+            raise ValueError(f"{name} must be positive and finite; got {values[wrong][0]}{where}.")
+        return 1 / values if name == "shape" else np.array(values)
 
-    def failures_and_locations(self, estimates: Estimates) -> tuple[Floats, Floats]:
-        """The failures behind each group's sigma, and the location parameters fitted to them."""
-        ones = np.ones_like(estimates.failures)
-        if self.spread != "common":
-            return estimates.failures, ones * (len(estimates.parameters) - 1)
-        fitted = estimates.status == Status.ok
-        return ones * estimates.failures[fitted].sum(), ones * fitted.sum()
 
-    def inflation(self, estimates: Estimates) -> Floats:
-        """What `ddof` multiplies each group's sigma by."""
-        r, k = self.failures_and_locations(estimates)
-        return np.sqrt(np.divide(r, r - k * self.ddof, out=np.ones_like(r), where=r > k))
+def _checked_threshold(threshold: Threshold) -> Threshold:
+    if isinstance(threshold, str) and threshold == "fit":
+        return threshold
+    if _is_number(threshold) and 0 <= threshold < np.inf:
+        return float(threshold)
+    raise ValueError(f'threshold must be a number from 0, or "fit"; got {threshold!r}.')
+
+
+def _check_spread(dist: str, name: str, value: GivenSpread) -> None:
+    if value is None:
+        return
+    if name != (own := _SPREAD_NAMES[dist]):
+        advice = f"Give {own}= instead." if own else "Its spread is fixed."
+        raise ValueError(f"dist={dist!r} has no {name}. {advice}")
+    is_common = isinstance(value, str) and value == "common"
+    if not (is_common or _is_number(value) or isinstance(value, pd.Series)):
+        raise ValueError(f'{name} must be a number, a Series by group or "common"; got {value!r}.')
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pandas_lognormal.bounds.targets import Target
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent
@@ -19,7 +20,10 @@ from pandas_lognormal.estimation.newton import maximise
 from pandas_lognormal.estimation.penalties import FleetPrior, Penalised
 from pandas_lognormal.exceptions import LifeDataError, counted
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.numerics.arrays import Floats, Mask
+from pandas_lognormal.models.base import JOINS_THE_GROUPS, Model
+from pandas_lognormal.models.options import Options
+from pandas_lognormal.models.plain import Plain
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.matrices import inverse, sandwich
 
@@ -31,6 +35,7 @@ _WEAK_SCALE = np.array([5.0, 0.5])
 _POINTS = (3, 5)  # a side, for rough and then for final steps
 _SETTLED = (1.0, 1e-2)  # the last step, in squared standard errors
 _MOST_STEPS = 100
+_PRIOR = ["fleet_mu", "fleet_log_sigma", "fleet_mu_variance", "fleet_log_sigma_variance"]
 
 
 class _Posterior(NamedTuple):
@@ -42,21 +47,54 @@ class _Posterior(NamedTuple):
     converged: Mask
 
 
+class Pooled(Model):
+    option = "shrink=True"
+    conflicts = {
+        "ddof=1": "pooling already allows for the fitted mus",
+        "a common spread": "pooling learns how far the spreads are alike",
+    }
+    refusals = JOINS_THE_GROUPS | {
+        "lr": 'A pooled fit has no likelihood-ratio bounds. Use method="auto" or "wald".'
+    }
+
+    @staticmethod
+    def is_asked_for(options: Options) -> bool:
+        return options.shrink
+
+    @classmethod
+    def estimate(cls, sample: Sample, options: Options, sigma: Floats | None) -> Estimates:
+        return _pool(sample, options.family, Plain.estimate(sample, options, sigma))
+
+    @property
+    def prior(self) -> FleetPrior:
+        values = np.array([self.estimates.extra[name][0] for name in _PRIOR])
+        return FleetPrior(values[:2], values[2:])
+
+    def last_columns(self) -> dict[str, Floats]:
+        return {"borrowed": np.minimum(self.estimates.covariance[0, 0] / self.prior.variance[0], 1)}
+
+    def default_methods(self, target: Target, groups: Ints) -> str:
+        return "posterior"
+
+    def penalty(self, method: str) -> FleetPrior:
+        return self.prior
+
+
 @np.errstate(all="ignore")
-def pool(sample: Sample, family: Family, own: Estimates) -> Estimates:
+def _pool(sample: Sample, family: Family, own: Estimates) -> Estimates:
     """Pool groups whose separate fits are `own`. With a known sigma, only mu is pooled."""
     fleet = _Fleet(sample.after(own.threshold), family, own)
     prior, settled = fleet.learn()
     posterior = fleet.posterior(prior, _POINTS[-1])
     mu, sigma = posterior.mean[0], np.exp(posterior.mean[1])
-    stretch = np.array([np.ones_like(sigma), sigma])
+    to_sigma = np.array([np.ones_like(sigma), sigma])
     parameters = np.array([mu, sigma if own.known_sigma is None else own.known_sigma])
     estimates = own._replace(
         status=np.where(own.status == Status.ok, Status.ok, Status.pooled),
         parameters=parameters,
-        covariance=posterior.covariance * stretch * stretch[:, None],
+        covariance=posterior.covariance * to_sigma * to_sigma[:, None],
         loglik=loglik_at(fleet.sample, family, parameters),
-        prior=np.tile(np.concatenate(prior)[:, None], len(mu)),
+        extra=dict(zip(_PRIOR, np.tile(np.concatenate(prior)[:, None], len(mu)), strict=True)),
     )
     estimates.withdraw(~(posterior.converged & settled), Status.not_converged)
     return estimates

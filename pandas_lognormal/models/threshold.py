@@ -15,6 +15,8 @@ from pandas_lognormal.estimation.mle import fit_groups
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.ties import TOLERANCE
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.options import Options
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.matrices import inverse, sandwich, solve
@@ -24,11 +26,37 @@ from pandas_lognormal.numerics.roots import find_roots
 _CLOSENESS = np.r_[np.arange(0, 6, 0.2), np.arange(6, 20.1, 0.5)]
 
 
-def fit_threshold(sample: Sample, family: Family, sigma: Floats | None) -> Estimates:
-    def block(groups: slice) -> Estimates:
-        return _Search(sample.block(groups), family, None if sigma is None else sigma[groups]).run()
+class FittedThreshold(Model):
+    option = 'threshold="fit"'
+    conflicts = {
+        "ddof=1": "the correction is for a known threshold",
+        "a common spread": "each group's threshold is searched on its own",
+        "shrink=True": "each group's threshold is searched on its own",
+    }
+    refusals = {
+        "bounds": 'A fit with threshold="fit" has no bounds: its likelihood is not regular, and '
+        "bounds that took the threshold as known would be too narrow. Leave the threshold out, "
+        "or give one that you know.",
+        "prediction": 'threshold="fit" gives no sound measure of its uncertainty, so no interval '
+        "or stock. A forecast with confidence=None gives the expected count alone.",
+        "test_groups": "test_groups compares maximum likelihoods under one known threshold. "
+        'Fit without threshold="fit".',
+    }
 
-    return by_blocks(block, sample.segments.sizes)
+    @staticmethod
+    def is_asked_for(options: Options) -> bool:
+        return options.threshold == "fit"
+
+    @classmethod
+    def estimate(cls, sample: Sample, options: Options, sigma: Floats | None) -> Estimates:
+        def block(groups: slice) -> Estimates:
+            known = None if sigma is None else sigma[groups]
+            return _Search(sample.block(groups), options.family, known).run()
+
+        return by_blocks(block, sample.segments.sizes)
+
+    def estimate_columns(self) -> dict[str, Floats]:
+        return super().estimate_columns() | {"threshold_se": self.estimates.extra["threshold_se"]}
 
 
 class _Search:
@@ -50,11 +78,13 @@ class _Search:
 
         estimates = fit_groups(sample, self.family, np.nan_to_num(threshold), self.sigma)
         estimates = estimates._replace(
-            threshold=np.where(at_first, first, threshold), threshold_se=np.full(len(first), np.nan)
+            threshold=np.where(at_first, first, threshold),
+            extra={"threshold_se": np.full(len(first), np.nan)},
         )
         only_first = at_first & (sample.segments.max(sample.lower) <= first * (1 + TOLERANCE))
         lost = (np.isnan(threshold) | only_first | np.isnan(estimates.mu)) & (first < np.inf)
         estimates.withdraw(lost, Status.not_identified)
+        estimates.threshold[lost] = np.nan
         self._widen_errors(estimates, np.flatnonzero((estimates.status == Status.ok) & ~at_first))
         return estimates
 
@@ -117,5 +147,4 @@ class _Search:
         covariance = np.where(regular, inverse(information), np.nan)
         jacobian = scaling.jacobian(theta)[:, :free]
         estimates.covariance[:, :, groups] = sandwich(jacobian, covariance[:free, :free])
-        assert estimates.threshold_se is not None
-        estimates.threshold_se[groups] = np.sqrt(covariance[free, free]) * step
+        estimates.extra["threshold_se"][groups] = np.sqrt(covariance[free, free]) * step

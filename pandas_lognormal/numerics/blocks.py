@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
@@ -48,12 +48,12 @@ def thread_count() -> int:
 
 
 def by_blocks(work: Callable[[slice], T], sizes: Ints, rows: int = BLOCK_ROWS) -> T:
-    """Do `work` on runs of groups with these sizes, and join its results along the last axis.
+    """Do `work` on blocks of groups with these sizes, and join its results along the last axis.
 
-    The result is an array or a tuple of them. The runs depend on the sizes alone, so it is the
+    The result is an array or a tuple of them. The blocks depend on the sizes alone, so it is the
     same for any number of threads.
     """
-    return joined(in_parallel(work, _runs(sizes, rows)))
+    return joined(in_parallel(work, _blocks(sizes, rows)))
 
 
 def by_rows(work: Callable[[slice], T], rows: int, step: int = BLOCK_ROWS // 4) -> T:
@@ -74,7 +74,7 @@ def in_parallel(work: Callable[[Any], T], tasks: list[Any]) -> list[T]:
         return list(pool.map(quietly, tasks))
 
 
-def _runs(sizes: Ints, rows: int) -> list[slice]:
+def _blocks(sizes: Ints, rows: int) -> list[slice]:
     if sizes.sum() + _ROWS_PER_GROUP * len(sizes) <= rows:
         return [slice(0, len(sizes))]
     block = ((sizes + _ROWS_PER_GROUP).cumsum() - 1) // rows
@@ -89,6 +89,8 @@ def joined(parts: list[Any]) -> Any:
     first = parts[0]
     if len(parts) == 1 or first is None:
         return first
+    if isinstance(first, Mapping):
+        return {name: joined([part[name] for part in parts]) for name in first}
     if isinstance(first, tuple):
         fields = [joined(list(field)) for field in zip(*parts, strict=True)]
         return type(first)(*fields) if hasattr(first, "_fields") else tuple(fields)

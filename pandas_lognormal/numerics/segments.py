@@ -11,7 +11,7 @@ from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 
 
 class Segments:
-    """The sizes of consecutive runs of rows, one run for each group. A run may be empty."""
+    """How many consecutive rows each group has. A group may have none."""
 
     def __init__(self, sizes: Ints) -> None:
         self.sizes = sizes
@@ -77,9 +77,9 @@ class Segments:
         """The positions that sort each group's rows by these keys, the first deciding first."""
         return np.lexsort([*keys[::-1], self.codes])
 
-    def merged(self, runs: Segments) -> Segments:
-        """With each of these runs of groups as one group."""
-        return Segments(runs.sum(self.sizes).astype(np.intp))
+    def merged(self, sets: Segments) -> Segments:
+        """With each of these sets of consecutive groups as one group."""
+        return Segments(sets.sum(self.sizes).astype(np.intp))
 
     def where(self, keep: Mask) -> tuple[Segments, Ints]:
         """The segments of the marked rows, and those rows' positions."""
@@ -100,7 +100,7 @@ class Segments:
     def _reduce(self, operation: np.ufunc, by_row: Any, empty: Any) -> Any:
         if self._filled is None:
             return operation.reduceat(by_row, self.starts, axis=-1)
-        # reduceat would give an empty run the next run's first value.
+        # reduceat would give an empty group the next one's first value.
         result = np.full((*by_row.shape[:-1], len(self)), empty)
         result[..., self._filled] = operation.reduceat(by_row, self.starts[self._filled], axis=-1)
         return result

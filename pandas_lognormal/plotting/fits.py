@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pandas_lognormal.checks.nonparametric import estimate_steps, reaching_entry
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas, paper, ranking, stress
 from pandas_lognormal.plotting.curves import NAMES, Curves
 from pandas_lognormal.plotting.selection import Selection, entry_note
 from pandas_lognormal.plotting.sheet import Entry, Sheet
+
+#: What goes on one pair of axes of a probability plot, and its notes.
+Page: TypeAlias = tuple[list[paper.Trace], list[str]]
 
 
 class FitPlots:
@@ -22,6 +26,9 @@ class FitPlots:
     With many groups, a plot draws a few and says how many it left out; `groups=` chooses.
     Fits drawn on the same axes get their own colours, and `label=` names each in the legend.
     """
+
+    #: Whether a group's rows follow several distributions, one for each level of stress.
+    _draws_levels = False
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -42,34 +49,29 @@ class FitPlots:
 
         >>> ax = fan_fit.plot.probability()
         """
-        model = self._model
-        # A stress fit's colours go to its levels, so one pair of axes holds one group.
-        most = 1 if model.options.stress and not panels else canvas.MOST_GROUPS
-        selection = Selection.of(model, groups, most)
+        model, by_level = self._model, self._draws_levels
+        # Where the colours go to a group's levels, one pair of axes holds one group.
+        selection = Selection.of(
+            model, groups, 1 if by_level and not panels else canvas.MOST_GROUPS
+        )
         title = f"{model.options.dist.capitalize()} probability plot"
-        if model.options.stress:
-            pages = [stress.level_traces(model, group, confidence) for group in selection.shown]
-            panels |= len(pages) > 1
-        else:
-            traces, notes = paper.traces(model, selection.shown, selection.labels, confidence)
-            pages = [([trace], notes) for trace in traces] if panels else [(traces, notes)]
+        pages = self._pages(selection, confidence, panels)
+        panels |= len(pages) > 1
         names, notes = (paper.age_name(selection), NAMES["cdf"]), [*pages[0][1], selection.note]
         if not panels:
             sheet = Sheet.on(ax, label, selection.name)
             # A further fit goes on the paper that is there, on which it may be a curve.
             family, title = sheet.kept.setdefault("paper", (model.options.family, title))
-            heading = selection.labels[0] if model.options.stress else selection.key_names
+            heading = selection.labels[0] if by_level else selection.key_names
             sheet.legend(paper.draw(sheet, family, pages[0][0]), heading=heading)
             sheet.describe(title, *names, notes)
             return sheet.ax
-        grid = _panels(
-            len(pages), ax, "; ".join(filter(None, [title, *notes])), bool(model.options.stress)
-        )
+        grid = _panels(len(pages), ax, "; ".join(filter(None, [title, *notes])), by_level)
         for k, (panel, (traces, _)) in enumerate(zip(grid, pages, strict=True)):
             sheet = Sheet.on(panel, label, selection.name)
             family, _ = sheet.kept.setdefault("paper", (model.options.family, title))
-            entries = paper.draw(sheet, family, traces, 0 if model.options.stress else k)
-            sheet.legend(entries if model.options.stress else [(entries[0][0], "")])
+            entries = paper.draw(sheet, family, traces, 0 if by_level else k)
+            sheet.legend(entries if by_level else [(entries[0][0], "")])
             sheet.describe(selection.labels[k], *names, [] if ax is None or k else [selection.note])
             panel.tick_params(labelsize=8)
         return grid
@@ -91,10 +93,7 @@ class FitPlots:
 
         >>> ax = motor_fit.at({"celsius": 130}).plot.stress()
         """
-        if not self._model.options.stress:
-            raise ValueError("plot.stress needs a fit made with stress=.")
-        selection = Selection.of(self._model, groups)
-        return stress.life_against_stress(selection, column, life_axis, ax, label)
+        raise ValueError("plot.stress needs a fit made with stress=.")
 
     def reliability(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
         """The fitted reliability, over the Kaplan-Meier or Turnbull steps.
@@ -140,6 +139,10 @@ class FitPlots:
         """
         return ranking.lives(self._model, life, confidence, ax, groups, label)
 
+    def _pages(self, selection: Selection, confidence: float | None, panels: bool) -> list[Page]:
+        traces, notes = paper.traces(self._model, selection.shown, selection.labels, confidence)
+        return [([trace], notes) for trace in traces] if panels else [(traces, notes)]
+
     def _curve(self, kind: str, ax: Any, groups: Any, label: str | None) -> Any:
         model = self._model
         selection = Selection.of(model, groups)
@@ -149,11 +152,11 @@ class FitPlots:
         colours = sheet.colours(len(seen))
         entries, key = curves.draw(sheet, kind, colours)
         notes = [selection.note]
-        if kind in ("reliability", "cdf") and not model.options.stress:
+        if kind in ("reliability", "cdf") and not self._draws_levels:
             if model.sample is None:
                 notes.append("no steps, as this fit holds no data")
             else:
-                sample = model.sample.take(selection.shown)
+                sample = model.sample.take(selection.shown).tied
                 reached = reaching_entry(sample, curves.curve)
                 key.append(_steps(sheet.ax, sample, reached, seen, colours, rising=kind == "cdf"))
                 notes.append(entry_note(reached))
@@ -161,6 +164,30 @@ class FitPlots:
         title = f"{NAMES[kind]}, {model.options.dist} fit".replace("weibull", "Weibull")
         sheet.describe(title, *curves.axis_names(kind), notes)
         return sheet.ax
+
+
+class _StressPlots(FitPlots):
+    _model: Regression
+    _draws_levels = True
+
+    def stress(
+        self,
+        column: Any = None,
+        *,
+        ax: Any = None,
+        groups: Any = None,
+        label: str | None = None,
+        life_axis: str | None = None,
+    ) -> Any:
+        selection = Selection.of(self._model, groups)
+        return stress.life_against_stress(self._model, selection, column, life_axis, ax, label)
+
+    def _pages(self, selection: Selection, confidence: float | None, panels: bool) -> list[Page]:
+        return [stress.level_traces(self._model, group, confidence) for group in selection.shown]
+
+
+def plots_of(model: Model) -> FitPlots:
+    return (_StressPlots if isinstance(model, Regression) else FitPlots)(model)
 
 
 def _steps(

@@ -47,7 +47,7 @@ def traces(
     if model.sample is None:
         notes.append("no points, as this fit holds no data")
     elif span is None:
-        sample = model.sample.take(shown)
+        sample = model.sample.take(shown).tied
         reached = reaching_entry(sample, curve)
         segments, ages, shares = plotting_points(sample.after(curve.threshold), reached)
         notes.append(entry_note(reached))

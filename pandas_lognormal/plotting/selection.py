@@ -91,9 +91,9 @@ def bounds_if_any(
         return None, ""
     level = Level.of(confidence)
     try:
-        model.bounds.require("auto")
+        model.require_bounds("auto")
     except ValueError:
         if model.sample is None:
             return None, "no bounds without the data"
         return None, "this kind of fit has no bounds"
-    return model.bounds.on(quantity, groups, [at], level)[0], f"{100 * confidence:g}% bounds"
+    return model.bounds(quantity, groups, [at], level)[0], f"{100 * confidence:g}% bounds"

@@ -10,8 +10,7 @@ import numpy as np
 from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import Arrhenius, InversePower, Relationship, offset
-from pandas_lognormal.models.base import Model
-from pandas_lognormal.models.regression import at_condition
+from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas, paper
 from pandas_lognormal.plotting.selection import Selection
@@ -21,11 +20,11 @@ _PERCENTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
 
 
 def level_traces(
-    model: Model, group: int, confidence: float | None
+    model: Regression, group: int, confidence: float | None
 ) -> tuple[list[paper.Trace], list[str]]:
     """One group's tested levels with their points, and its use condition with a band."""
     drawn: list[paper.Trace] = []
-    stress, notes = model.options.stress, []
+    stress, notes = model.stress, []
     if model.sample is not None:
         sample, _, x = model.sample.take(np.array([group])).by_level()
         levels = np.sort(
@@ -49,9 +48,14 @@ def level_traces(
 
 @np.errstate(all="ignore")
 def life_against_stress(
-    selection: Selection, column: Any, life_axis: str | None, ax: Any, label: str | None
+    model: Regression,
+    selection: Selection,
+    column: Any,
+    life_axis: str | None,
+    ax: Any,
+    label: str | None,
 ) -> Any:
-    model, stress = selection.model, selection.model.options.stress
+    stress = model.stress
     columns = [relationship.column for relationship in stress]
     check_choice("column", columns[0] if column is None else column, columns)
     check_choice("life_axis", life_axis, [None, "x", "y"])
@@ -130,25 +134,23 @@ def life_against_stress(
     return ax
 
 
-def _at(model: Model, group: int, x: Floats) -> Model:
+def _at(model: Regression, group: int, x: Floats) -> Regression:
     """One group's model at each of these conditions."""
-    copies = replace(model, estimates=model.estimates.take(np.full(x.shape[1], group)), sample=None)
-    use = None if model.use is None else model.use[:, np.full(x.shape[1], group)]
-    return at_condition(replace(copies, use=use), x)
+    return model.at_conditions(np.full(x.shape[1], group), x)
 
 
-def _held(model: Model, group: int, along: Floats, levels: Floats) -> Floats:
+def _held(model: Regression, group: int, along: Floats, levels: Floats) -> Floats:
     """Conditions at these levels of the plotted stress, and the use values of the others."""
-    x = np.array([relationship._x(levels) for relationship in model.options.stress])
+    x = np.array([relationship._x(levels) for relationship in model.stress])
     return x if model.use is None else np.where(along[:, None], x, model.use[:, [group]])
 
 
 def _points(
-    model: Model, group: int, rows: Sample, along: Floats, shown: Relationship
+    model: Regression, group: int, rows: Sample, along: Floats, shown: Relationship
 ) -> tuple[Floats, Floats, Floats]:
     """A sample of one group's rows: their stress, their life, and whether they failed."""
     assert rows.stress is not None
-    stress, (seen,) = model.options.stress, np.nonzero(rows.failed | (rows.lower > 0))
+    stress, (seen,) = model.stress, np.nonzero(rows.failed | (rows.lower > 0))
     seen = seen[:: 1 + len(seen) // (5 * canvas.MOST_POINTS)]
     x, failed, start = rows.stress[:, seen], rows.failed[seen], model.estimates.threshold[group]
     level = shown._stress(x[along][0])

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.bounds.band import reliability_band
 from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.estimation.estimates import status_names
 from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
-from pandas_lognormal.models.base import Model, status_names
+from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.strata import Strata, at_rows, padded
 from pandas_lognormal.numerics.arrays import Floats, Ints
 
@@ -51,10 +51,10 @@ def score(frame: Any, model: Model, time: ColumnLike, request: Request) -> Any:
         )
     layout = model.layout
     ages = read_ages(find_times(frame, time, layout), layout.unit, layout.errors)
-    return augment(model, frame, layout.whole[0].locate(frame), ages, request)
+    return with_answers(model, frame, layout.unit_groups.locate(frame), ages, request)
 
 
-def augment(
+def with_answers(
     model: Model, frame: pd.DataFrame, codes: Ints, ages: Floats, request: Request
 ) -> pd.DataFrame:
     """Add the columns, given each row's group (-1 if unknown) and age."""
@@ -78,13 +78,13 @@ def augment(
 
 
 def _bounds(strata: Strata, ages: Floats, life: float, level: Level) -> dict[str, Floats]:
-    bounds, codes = _with_data(strata).bounds, strata.codes
+    model, codes = _with_data(strata), strata.codes
     (known,) = np.nonzero(codes >= 0)
     present, position = np.unique(codes[known], return_inverse=True)
     reliability, lives = np.full((2, 2, len(codes)), np.nan)
-    reliability[:, known] = reliability_band(bounds, codes[known], ages[known], level)
+    reliability[:, known] = model.reliability_band(codes[known], ages[known], level)
     shares = [np.full(len(present), life)]
-    lives[:, known] = bounds.on("reliable_life", present, shares, level)[0][:, position]
+    lives[:, known] = model.bounds("reliable_life", present, shares, level)[0][:, position]
     return {
         f"{name}_{side}": values
         for name, pair in (("reliability", reliability), ("reliable_life", lives))
@@ -94,19 +94,17 @@ def _bounds(strata: Strata, ages: Floats, life: float, level: Level) -> dict[str
 
 def _with_data(strata: Strata) -> Model:
     source = strata.source
-    if source.layout.by_mode:
-        raise ValueError(
-            "confidence= has no bounds for several failure modes together. fit.interval bounds "
-            "each mode; for the whole unit, fit without failure_mode=."
-        )
-    source.bounds.require("auto")
+    source.layout.require_whole_units(
+        "confidence= has no bounds for several failure modes together"
+    )
+    source.require_bounds("auto")
     if strata.x is None:
         return source
     sample = source.rows("confidence=")
     outright, each = _MOST_ROWS_SOLVED
-    if sample.segments.sizes[strata.origins].sum() > outright + each * sample.segments.rows:
+    if sample.segments.sizes[strata.fit_rows].sum() > outright + each * sample.segments.rows:
         raise ValueError(
-            f"confidence= would solve the whole model at {len(strata.origins):,} distinct "
+            f"confidence= would solve the whole model at {len(strata.fit_rows):,} distinct "
             "stresses. Round the stresses, or ask fit.at(...).interval for those that matter."
         )
-    return replace(strata.model, sample=sample.take(strata.origins))
+    return replace(strata.model, sample=sample.take(strata.fit_rows))

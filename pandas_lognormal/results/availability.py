@@ -62,10 +62,8 @@ def availability(life: Any, repair: Any) -> Values:
 
 
 def _mean(time: Any) -> Any:
-    if isinstance(time, Fit) and time._model.layout.by_mode:
-        raise ValueError(
-            "Availability needs the life of the whole unit: fit without failure_mode=."
-        )
+    if isinstance(time, Fit):
+        time._model.layout.require_whole_units("Availability needs the life of the whole unit")
     return (
         time.mean()
         if isinstance(time, Fit | Distribution | System)

@@ -231,13 +231,4 @@ class FitCurves:
         return query.answer(values, method)
 
     def _parameter(self, name: str) -> Values:
-        model = self._model
-        parameters = {**model.parameters(), "threshold": model.estimates.threshold}
-        if name not in parameters and model.needs_condition:
-            raise AttributeError(f"{name} depends on stress here, so ask fit.at({{...}}).{name}.")
-        if name not in parameters:
-            raise AttributeError(
-                f"A fit with dist={model.options.dist!r} has no {name}; "
-                f"its parameters are {', '.join(model.parameters())}."
-            )
-        return Query.of(model.layout).answer(parameters[name], name)
+        return Query.of(self._model.layout).answer(self._model.parameter(name), name)

@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.bounds.level import Level, Side
+from pandas_lognormal.bounds.methods import BoundsMethod
+from pandas_lognormal.bounds.quantities import At
+from pandas_lognormal.checks import goodness, homogeneity
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.exceptions import suggestion
 from pandas_lognormal.lifedata.columns import ColumnLike
-from pandas_lognormal.models.base import Model
-from pandas_lognormal.plotting.fits import FitPlots
-from pandas_lognormal.results import checks, state, storage, tables
+from pandas_lognormal.numerics.arrays import Seed
+from pandas_lognormal.plotting.fits import FitPlots, plots_of
+from pandas_lognormal.results import state, storage, tables
 from pandas_lognormal.results.augment import Request, score
 from pandas_lognormal.results.curves import FitCurves
-from pandas_lognormal.results.intervals import interval
 from pandas_lognormal.results.planning import FitPlanning
+from pandas_lognormal.results.stresses import FitStresses
 
 
-class Fit(FitCurves, FitPlanning):
+class Fit(FitCurves, FitPlanning, FitStresses):
     """A life model for every group. `.lognorm.fit` makes one; it never changes afterwards.
 
     It has every method of a distribution. A scalar argument gives a float, or a Series by
@@ -36,9 +39,6 @@ class Fit(FitCurves, FitPlanning):
     >>> fit.median().round(1).to_dict()
     {26: 277.0, 30: 45.7, 34: 6.0, 38: 0.7}
     """
-
-    def __init__(self, model: Model) -> None:
-        self._model = model
 
     @property
     def params(self) -> pd.DataFrame:
@@ -112,11 +112,11 @@ class Fit(FitCurves, FitPlanning):
     def interval(
         self,
         quantity: str,
-        at: Any = None,
+        at: At = None,
         *,
         confidence: float = 0.95,
-        side: str = "both",
-        method: str = "auto",
+        side: Side = "both",
+        method: BoundsMethod = "auto",
     ) -> pd.DataFrame:
         """Confidence bounds: `estimate`, `lower`, `upper` and the `method` used.
 
@@ -140,9 +140,9 @@ class Fit(FitCurves, FitPlanning):
            estimate   lower   upper method
         0    2954.0  1465.0  5426.0     lr
         """
-        return interval(self._model, quantity, at, Level.of(confidence, side), method)
+        return self._model.interval(quantity, at, Level.of(confidence, side), method)
 
-    def goodness_of_fit(self, *, samples: int = 999, rng: Any = 0) -> pd.DataFrame:
+    def goodness_of_fit(self, *, samples: int = 999, rng: Seed = 0) -> pd.DataFrame:
         """By group: the probability-plot correlation, Anderson-Darling's A², and its p-value.
 
         The p-value is from up to `samples` simulated tests, censored as the group was. A small
@@ -152,9 +152,9 @@ class Fit(FitCurves, FitPlanning):
            failures  ppcc  anderson_darling  p_value status
         0        12   1.0               0.2      0.9     ok
         """
-        return checks.goodness_of_fit(self._model, samples, rng)
+        return goodness.goodness_of_fit(self._model, samples, rng)
 
-    def test_groups(self, *, samples: int = 200, rng: Any = 0) -> pd.DataFrame:
+    def test_groups(self, *, samples: int = 200, rng: Seed = 0) -> pd.DataFrame:
         """Likelihood-ratio tests that the groups share a spread, and a whole distribution.
 
         The chi-square is rescaled to `samples` simulated fleets, since with small groups the
@@ -170,7 +170,7 @@ class Fit(FitCurves, FitPlanning):
         same_distribution     True
         Name: p_value, dtype: bool
         """
-        return checks.test_groups(self._model, samples, rng)
+        return homogeneity.test_groups(self._model, samples, rng)
 
     @property
     def plot(self) -> FitPlots:
@@ -179,7 +179,7 @@ class Fit(FitCurves, FitPlanning):
         >>> fan_fit.plot.probability().get_xscale()
         'log'
         """
-        return FitPlots(self._model)
+        return plots_of(self._model)
 
     def to_parquet(self, path: str | os.PathLike[str]) -> None:
         """Save the fit as one Parquet file with a row for each group. The data are not saved.
@@ -225,3 +225,13 @@ class Fit(FitCurves, FitPlanning):
 
     def _repr_html_(self) -> str:
         return tables.as_html(self._model)
+
+
+def read_fit(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.to_parquet` saved.
+
+    >>> fan_fit.to_parquet("fans.parquet")
+    >>> round(pln.read_fit("fans.parquet").reliable_life(0.90))
+    2954
+    """
+    return Fit(storage.read(path))

@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.estimation.estimates import Estimates, Status
+from pandas_lognormal.estimation.estimates import Estimates, Status, status_names
 from pandas_lognormal.lifedata.columns import LOST
 from pandas_lognormal.lifedata.groups import Groups, Key
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.periods import Periods
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import RELATIONSHIPS
-from pandas_lognormal.models.base import Model, status_names
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.kinds import kind_of
 from pandas_lognormal.models.options import Options
+from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.numerics.segments import Segments
 
 VERSION = 1
-_OPTIONAL = ["known_sigma", "threshold_se"]
-_OLDEST = ["oldest_survivor", "oldest_unit"]
-_PRIOR = ["fleet_mu", "fleet_log_sigma", "fleet_mu_variance", "fleet_log_sigma_variance"]
+_OPTIONS = ("dist", "ddof", "threshold", "spread", "shrink", "method")
 
 
 def check_version(version: int) -> None:
@@ -41,7 +41,7 @@ def to_state(model: Model) -> dict[str, Any]:
     layout, sample = model.layout, model.sample
     settings = {
         "version": VERSION,
-        "model": {n: _plain(value) for n, value in vars(model.options).items() if n != "stress"},
+        "model": {name: _plain(getattr(model.options, name)) for name in _OPTIONS},
         "stress": [
             [type(r).__name__, *map(_plain, vars(r).values())] for r in model.options.stress
         ],
@@ -89,20 +89,16 @@ def from_state(state: dict[str, Any]) -> Model:
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None
     stress = tuple(RELATIONSHIPS[kind](*_label(rest)) for kind, *rest in settings.get("stress", []))
-    options, oldest = Options(**settings["model"], stress=stress), _stacked(columns, _OLDEST)
-    use = _stacked(columns, [f"use_{k}" for k in range(len(stress) or 1)])
-    return Model(options, layout, _estimates(columns), sample, oldest, use)
+    options = Options(**settings["model"], stress=stress)
+    return kind_of(options)(options, layout, _estimates(columns), sample)
 
 
-def _columns(model: Model) -> dict[str, Any]:
-    estimates = model.estimates
+def _columns(model: Model) -> dict[str, Floats]:
+    estimates = model.without_rows().estimates
     size = len(estimates.parameters)
-    optional = {n: v for n in _OPTIONAL if (v := getattr(estimates, n)) is not None}
-    optional |= {f"use_{k}": x for k, x in enumerate(() if model.use is None else model.use)}
-    optional |= dict(zip(_OLDEST, model.oldest, strict=True))
-    if estimates.prior is not None:
-        optional |= dict(zip(_PRIOR, estimates.prior, strict=True))
-    return optional | {
+    return {
+        **({} if estimates.known_sigma is None else {"known_sigma": estimates.known_sigma}),
+        **estimates.extra,
         "n": estimates.n,
         "failures": estimates.failures,
         "status": np.asarray(status_names(estimates.status), dtype=object),
@@ -113,27 +109,21 @@ def _columns(model: Model) -> dict[str, Any]:
     }
 
 
-def _estimates(columns: dict[str, Any]) -> Estimates:
-    def floats(name: str) -> Any:
-        return np.array(columns[name], dtype=float)
-
-    size = range(sum(name.startswith("estimate_") for name in columns))
+def _estimates(columns: dict[str, Floats]) -> Estimates:
     codes, names = pd.factorize(np.asarray(columns["status"], dtype=object))
+    left = {name: np.array(v, dtype=float) for name, v in columns.items() if name != "status"}
+    size = range(sum(name.startswith("estimate_") for name in columns))
     return Estimates(
-        floats("n"),
-        floats("failures"),
+        left.pop("n"),
+        left.pop("failures"),
         np.array([Status[name] for name in names], dtype=int)[codes],
-        np.array([floats(f"estimate_{i}") for i in size]),
-        np.array([[floats(f"covariance_{i}_{j}") for j in size] for i in size]),
-        floats("threshold"),
-        floats("loglik"),
-        prior=_stacked(columns, _PRIOR),
-        **{name: floats(name) for name in _OPTIONAL if name in columns},
+        np.array([left.pop(f"estimate_{i}") for i in size]),
+        np.array([[left.pop(f"covariance_{i}_{j}") for j in size] for i in size]),
+        left.pop("threshold"),
+        left.pop("loglik"),
+        left.pop("known_sigma", None),
+        extra=left,
     )
-
-
-def _stacked(columns: dict[str, Any], names: list[str]) -> Any:
-    return np.array([columns[name] for name in names], float) if names[0] in columns else None
 
 
 def _plain(value: Any) -> Any:

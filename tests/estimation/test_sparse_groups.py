@@ -91,7 +91,7 @@ def test_pooling_recovers_a_sparse_fleet():
 def test_a_pooled_group_is_its_posterior_mean_on_a_grid():
     frame = plans.sparse_fleet(100, seed=1)[0]
     fit = frame.lognorm.fit(by="g", shrink=True)
-    params, prior = fit.params, fit._model.estimates.prior[:, 0]
+    params, prior = fit.params, np.concatenate(fit._model.prior)
     assert params["borrowed"].corr(params["failures"]) < -0.5
     assert set(params["status"][params["failures"] == 0]) == {"pooled"}
     mu, s = np.meshgrid(np.linspace(5, 11, 240), np.linspace(-2.5, 1.5, 120))

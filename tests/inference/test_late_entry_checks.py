@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+import pandas_lognormal as pln
+
 from reference import quietly
 
 
@@ -104,3 +106,9 @@ def test_the_statistic_matches_its_definition_and_counts_stand_for_rows():
         table = both.lognorm.fit(by="g").goodness_of_fit(samples=19)
     alone = new.lognorm.fit().goodness_of_fit(samples=19)["anderson_darling"].item()
     assert table["anderson_darling"].tolist() == approx([alone, statistic])
+
+
+def test_a_curve_that_empties_before_the_others_enter_says_so():
+    with pytest.warns(pln.FitWarning, match="first units at risk all failed"):
+        table = lives((50, 90, True, 1), (100, 200, True, 9)).lognorm.kaplan_meier()
+    assert table["reliability"].tolist() == [0, 0]

@@ -1,0 +1,211 @@
+"""The calls on a table of units, as typed functions. `df.lognorm` has each as a method."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from pandas_lognormal.accessors.arguments import gather
+from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.checks.comparison import comparison_table
+from pandas_lognormal.checks.kaplan_meier import kaplan_meier_table
+from pandas_lognormal.lifedata.ages import read_ages
+from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.lifedata.groups import By
+from pandas_lognormal.lifedata.lives import read_lives
+from pandas_lognormal.lifedata.roles import Errors, Roles
+from pandas_lognormal.lifedata.stress import Stresses
+from pandas_lognormal.models.kinds import fit_table
+from pandas_lognormal.models.options import DistName, FitMethod, GivenSpread, Options, Threshold
+from pandas_lognormal.results.augment import Request, with_answers
+from pandas_lognormal.results.fit import Fit
+
+
+def fit(
+    df: pd.DataFrame,
+    time: ColumnLike = None,
+    *,
+    failed: ColumnLike = None,
+    censored: ColumnLike = None,
+    lower: ColumnLike = None,
+    upper: ColumnLike = None,
+    entry: ColumnLike = None,
+    count: ColumnLike = None,
+    by: By = None,
+    unit: str | None = None,
+    errors: Errors = "raise",
+    failure_mode: ColumnLike = None,
+    dist: DistName = "lognormal",
+    method: FitMethod = "mle",
+    ddof: int = 0,
+    threshold: Threshold = 0,
+    sigma: GivenSpread = None,
+    shape: GivenSpread = None,
+    shrink: bool = False,
+    stress: Stresses = None,
+) -> Fit:
+    """Fit a life model to every group.
+
+    A column is a label, a Series, an array, a callable of the frame or a `pd.col`
+    expression. With neither `time` nor `lower` and `upper`, the standard columns `age` (or
+    `lower` and `upper`), `failed`, `entry` and `count` are read where they exist.
+
+    Parameters
+    ----------
+    time : column
+        The age at failure, or the age reached so far: numbers, durations or intervals.
+    failed, censored : column or bool
+        One or the other; neither means that every unit failed.
+    lower, upper : column
+        In place of `time`: the last inspection passed and the first one failed.
+    entry : column or number
+        The age at which observation began (left truncation).
+    count : column or number
+        The units that a row stands for.
+    by : as in `groupby`
+        Labels, index levels, Series or `pd.Grouper`s.
+    unit : str
+        What durations become ("D" by default). For numbers it is a label.
+    errors : {"raise", "drop"}
+        "drop" leaves impossible rows out, with a warning.
+    dist : {"lognormal", "weibull", "exponential"}
+    method : {"mle", "rrx", "rry"}
+        Maximum likelihood, or rank regression of time on rank or of rank on time.
+    ddof : {0, 1}
+        1 gives the textbook sample deviation as a lognormal's sigma.
+    threshold : number or "fit"
+        The age before which nothing can fail.
+    sigma, shape : number, Series by group or "common"
+        A lognormal's or a Weibull's spread: known, or one estimate for all the groups.
+    shrink : bool
+        Let each group borrow from the fleet, as far as its own data are thin.
+    failure_mode : column
+        How each unit failed. Each mode gets its own fit, as the last level of the index.
+    stress : relationship or list of them
+        `Arrhenius`, `Eyring`, `InversePower` or `LogLinear`: mu depends on these columns.
+
+    Returns
+    -------
+    Fit
+        A group that cannot be estimated has NaN parameters and a status that says why.
+
+    Examples
+    --------
+    >>> pln.datasets.load("fans").lognorm.fit("hours", failed="failed").distribution
+    Lognormal(mu=10.1432, sigma=1.67959)
+    """
+    given = locals()
+    _require_frame(df)
+    return Fit(fit_table(df, gather(Roles, given), gather(Options.of, given))[0])
+
+
+def augment(
+    df: pd.DataFrame,
+    time: ColumnLike = None,
+    *,
+    failed: ColumnLike = None,
+    censored: ColumnLike = None,
+    lower: ColumnLike = None,
+    upper: ColumnLike = None,
+    entry: ColumnLike = None,
+    count: ColumnLike = None,
+    by: By = None,
+    unit: str | None = None,
+    errors: Errors = "raise",
+    failure_mode: ColumnLike = None,
+    dist: DistName = "lognormal",
+    method: FitMethod = "mle",
+    ddof: int = 0,
+    threshold: Threshold = 0,
+    sigma: GivenSpread = None,
+    shape: GivenSpread = None,
+    shrink: bool = False,
+    stress: Stresses = None,
+    life: float = 0.90,
+    mission: ColumnLike = None,
+    confidence: float | None = None,
+    prefix: str = "",
+) -> pd.DataFrame:
+    """Fit, then add each row's answers. Takes the arguments of `fit` and of `Fit.augment`.
+
+    >>> fans.lognorm.augment("hours", failed="failed")[["hours", "reliability"]].tail(1)
+        hours  reliability
+    69  11500     0.681...
+    """
+    given = locals()
+    _require_frame(df)
+    request = gather(Request, given)
+    model, data = fit_table(df, gather(Roles, given), gather(Options.of, given))
+    # The fit has already refused, or warned of, any impossible age.
+    ages = read_ages(data.columns, data.layout.unit, "drop")
+    return with_answers(model, df, data.codes, ages, request)
+
+
+def compare(
+    df: pd.DataFrame,
+    time: ColumnLike = None,
+    *,
+    failed: ColumnLike = None,
+    censored: ColumnLike = None,
+    lower: ColumnLike = None,
+    upper: ColumnLike = None,
+    entry: ColumnLike = None,
+    count: ColumnLike = None,
+    by: By = None,
+    unit: str | None = None,
+    errors: Errors = "raise",
+    failure_mode: ColumnLike = None,
+) -> pd.DataFrame:
+    """Fit all three distributions to every group. Takes the data arguments of `fit`.
+
+    A row for each group and distribution has `loglik`, `aicc`, `bic`, the Akaike `weight`,
+    and the `b1` and `b10` lives. `best` marks the lowest AICc, and `verdict` is its name, or
+    "cannot tell" when the runner-up is within 2.
+
+    >>> fans.lognorm.compare("hours", failed="failed")[["b1", "best", "verdict"]].round()
+                    b1   best      verdict
+    dist
+    lognormal    511.0  False  cannot tell
+    weibull      341.0  False  cannot tell
+    exponential  288.0   True  cannot tell
+    """
+    return comparison_table(read_lives(df, gather(Roles, locals())))
+
+
+def kaplan_meier(
+    df: pd.DataFrame,
+    time: ColumnLike = None,
+    *,
+    failed: ColumnLike = None,
+    censored: ColumnLike = None,
+    lower: ColumnLike = None,
+    upper: ColumnLike = None,
+    entry: ColumnLike = None,
+    count: ColumnLike = None,
+    by: By = None,
+    unit: str | None = None,
+    errors: Errors = "raise",
+    failure_mode: ColumnLike = None,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """Reliability with no model assumed. Takes the data arguments of `fit`.
+
+    A row for each group and age of failure has `at_risk`, `failures`, `reliability`, its
+    `se`, and pointwise `lower` and `upper` bounds. Inspected groups get Turnbull's estimate,
+    whose steps lie somewhere between `since` and the age, and which has no bounds.
+
+    >>> fans.lognorm.kaplan_meier("hours", failed="failed").iloc[:2, 1:5].round(4)
+            at_risk  failures  reliability      se
+    age
+    450.0        70         1       0.9857  0.0142
+    1150.0       68         2       0.9567  0.0244
+    """
+    data = read_lives(df, gather(Roles, locals()), threshold=None)
+    return kaplan_meier_table(data, Level.of(confidence))
+
+
+def _require_frame(df: object) -> None:
+    if not isinstance(df, pd.DataFrame):
+        raise TypeError(
+            f"df must be a pandas DataFrame; got {type(df).__name__}. "
+            "A Series or a Dask frame has its own .lognorm."
+        )

@@ -1,0 +1,27 @@
+"""Each group's own mu and sigma, by maximum likelihood."""
+
+from __future__ import annotations
+
+from pandas_lognormal.estimation.estimates import Estimates, Status, warn_of_gaps
+from pandas_lognormal.estimation.mle import maximum_likelihood
+from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.options import Options
+from pandas_lognormal.numerics.arrays import Floats
+
+
+class Plain(Model):
+    @staticmethod
+    def is_asked_for(options: Options) -> bool:
+        return True
+
+    @classmethod
+    def estimate(cls, sample: Sample, options: Options, sigma: Floats | None) -> Estimates:
+        return maximum_likelihood(sample, options.family, options.thresholds(len(sample)), sigma)
+
+    def warn(self) -> None:
+        advice = ""
+        if not self.sigma_is_known and (self.estimates.status == Status.no_failures).any():
+            name = self.options.spread_name
+            advice = f" Given {name}=, life has a lower confidence bound even with no failure."
+        warn_of_gaps(self.estimates.status, self.layout.groups, advice)

@@ -1,0 +1,40 @@
+"""The least-squares line through median ranks, as drawn on probability paper."""
+
+from __future__ import annotations
+
+from pandas_lognormal.estimation.estimates import Estimates
+from pandas_lognormal.estimation.ranks import rank_regression
+from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.options import Options
+from pandas_lognormal.numerics.arrays import Floats
+
+
+class RankRegression(Model):
+    option = "rank regression"
+    conflicts = dict.fromkeys(
+        [
+            "ddof=1",
+            "a known spread",
+            "a common spread",
+            "shrink=True",
+            'threshold="fit"',
+            "stress=",
+        ],
+        "it only draws a line through one group's points",
+    )
+    refusals = {
+        "bounds": 'Rank regression has no bounds. Fit with method="mle" for those.',
+        "prediction": "Rank regression gives no sound measure of its uncertainty, so no interval "
+        "or stock. A forecast with confidence=None gives the expected count alone.",
+        "test_groups": 'test_groups compares maximum likelihoods, so fit with method="mle".',
+    }
+
+    @staticmethod
+    def is_asked_for(options: Options) -> bool:
+        return options.method != "mle"
+
+    @classmethod
+    def estimate(cls, sample: Sample, options: Options, sigma: Floats | None) -> Estimates:
+        threshold, exponential = options.thresholds(len(sample)), sigma is not None
+        return rank_regression(sample.tied, options.family, threshold, options.method, exponential)
