@@ -11,7 +11,7 @@ import pytest
 
 import pandas_lognormal as pln
 
-FAULTS = Path(__file__).parents[2] / "data" / "faults"
+FAULTS = Path(__file__).parents[1] / "data" / "faults"
 HOURS = [1200, 1850, 950, 2300, 3100, 780, 1500, 2650]
 
 

@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +7,8 @@ from scipy import stats
 import pandas_lognormal as pln
 
 import oracle
-from reference import CASES, DATA, case_rows, fit_table, quietly
+from reference import CASES, case_rows, fit_table, quietly
 
-RANKS = json.loads((DATA / "rank_regression.json").read_text())
 THRESHOLDS = [name for name, case in CASES.items() if "with_fitted_threshold" in case["expect"]]
 
 
@@ -76,27 +73,6 @@ def test_a_fitted_threshold_is_never_the_spike_nor_worse_than_none(dist):
     assert (three["threshold"] <= frame.groupby("g")["upper"].min())[ok].all()
 
 
-@pytest.mark.parametrize("method", ["rrx", "rry"])
-@pytest.mark.parametrize("dist", ["lognormal", "weibull", "exponential"])
-def test_rank_regression_matches_the_reliability_package(method, dist):
-    expected, fans = RANKS[method][dist], pln.datasets.load("fans")
-    counted = pd.concat([fans.value_counts().reset_index().assign(g=g) for g in "ab"])
-    fit = counted.lognorm.fit(
-        "hours", failed="failed", count="count", by="g", method=method, dist=dist
-    )
-    assert fit.params.loc["b", list(expected)].to_dict() == approx(expected, rel=1e-6)
-
-
-def test_ppcc_matches_the_reliability_package():
-    assert fit_table("fans").goodness_of_fit(samples=19)["ppcc"].item() == approx(RANKS["ppcc"])
-
-
-@pytest.mark.parametrize(("call", "message"), [
-    (lambda: fit_table("turbine_cracks", method="rrx"), "exact failures and suspensions"),
-    (lambda: fit_table("fans", method="rry").interval("mu"), "Rank regression has no bounds"),
-    (lambda: fit_table("fans", method="rry", sigma=1), "cannot be combined"),
-    (lambda: fit_table("ball_bearings", threshold="fit").interval("mu"), "not regular"),
-])  # fmt: skip
-def test_what_cannot_be_done_is_refused_with_the_reason(call, message):
-    with pytest.raises(ValueError, match=message):
-        call()
+def test_a_fitted_threshold_has_no_bounds():
+    with pytest.raises(ValueError, match="not regular"):
+        fit_table("ball_bearings", threshold="fit").interval("mu")

@@ -9,7 +9,7 @@ import pytest
 from pandas_lognormal.cli import arguments
 from pandas_lognormal.cli.wording import in_flags, python_left
 
-PACKAGE = Path(__file__).parent.parent / "pandas_lognormal"
+PACKAGE = Path(__file__).parents[2] / "pandas_lognormal"
 FLAGS = arguments.flags()
 #: Modules that the command never runs, or whose text is no message.
 OUT_OF_REACH = (

@@ -17,7 +17,7 @@ from pandas_lognormal.cli import main, progress
 from reference import TABLES
 
 FANS = ["--time", "hours", "--failed", "failed"]
-FAULTS = Path(__file__).parent / "data" / "faults"
+FAULTS = Path(__file__).parents[1] / "data" / "faults"
 
 
 @pytest.fixture(autouse=True)

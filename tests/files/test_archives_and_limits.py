@@ -11,7 +11,7 @@ from pandas_lognormal.files import delimited, grid, workbook
 
 LIVES = pd.DataFrame({"site": ["007", "007", "north"], "line": [1, 2, 2], "hours": [5, 8, 21]})
 CSV = LIVES.to_csv(index=False).encode()
-WORKBOOK = (Path(__file__).parents[2] / "data/faults/merged_key.xlsx").read_bytes()
+WORKBOOK = (Path(__file__).parents[1] / "data/faults/merged_key.xlsx").read_bytes()
 
 
 @pytest.mark.parametrize("ending", ["gz", "bz2", "xz", "zip", "tar", "tar.gz"])
@@ -59,7 +59,7 @@ def test_a_file_past_a_limit_is_refused(monkeypatch, limit, content):
 
 
 def test_the_manual_states_every_limit():
-    page = (Path(__file__).parents[3] / "docs/files.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/files.md").read_text(encoding="utf-8")
     for name, most in vars(limits).items():
         if name.startswith("MOST_"):
             assert (f"| {most >> 30} GiB |" if "BYTES" in name else f"| {most:,} |") in page
