@@ -5,10 +5,10 @@ from __future__ import annotations
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, SupportsFloat
+from typing import SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -99,7 +99,7 @@ def counted(number: SupportsFloat, noun: str) -> str:
     return f"{float(number):,.0f} " + phrase.replace("{s}", "" if number == 1 else "s")
 
 
-def listed(values: Iterable[Any], most: int = _SHOWN) -> str:
+def listed(values: Iterable[object], most: int = _SHOWN) -> str:
     """The first few values, with text in quotes."""
     head = [_shown(value) for value, _ in zip(values, range(most + 1), strict=False)]
     return ", ".join(head[:most]) + (", ..." if len(head) > most else "")
@@ -110,7 +110,7 @@ def located(index: pd.Index, rows: Mask) -> str:
     return "index " + listed(first_labels(index, rows))
 
 
-def first_labels(index: pd.Index, rows: Mask) -> list[Any]:
+def first_labels(index: pd.Index, rows: Mask) -> list[Hashable]:
     return list(index[np.flatnonzero(rows)[: _SHOWN + 1]])
 
 
@@ -121,21 +121,21 @@ def refuse_rows(rows: Mask, index: pd.Index, column: str, fault: str, way_out: s
         raise LifeDataError(f"{column} has {found} ({located(index, rows)}). {way_out}")
 
 
-def suggestion(name: Any, known: Iterable[Any]) -> str:
+def suggestion(name: object, known: Iterable[object]) -> str:
     """' Did you mean ...?' for a near miss, and otherwise nothing."""
     spellings = {str(label).strip().casefold(): label for label in known}
     close = difflib.get_close_matches(str(name).strip().casefold(), spellings, n=1, cutoff=0.6)
     return f" Did you mean {_shown(spellings[close[0]])}?" if close else ""
 
 
-def check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
+def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     """Raise unless an option has one of its allowed values."""
     choices = list(choices)
     if not pd.api.types.is_hashable(value) or value not in choices:
         raise ValueError(f"{name} must be one of {listed(choices, len(choices))}; got {value!r}.")
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, tuple):
         return "(" + ", ".join(map(_shown, value)) + ")"
     return repr(str(value)) if isinstance(value, str) else str(value)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 
 from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.lifedata.groups import By
 from pandas_lognormal.records import degradation, log, service
 from pandas_lognormal.records import returns as warranty
 from pandas_lognormal.records.clock import Clock
@@ -22,9 +23,9 @@ class RecordMethods:
         start: ColumnLike,
         end: ColumnLike,
         *,
-        as_of: Any,
+        as_of: ColumnLike,
         failed: ColumnLike = None,
-        observed_from: Any = None,
+        observed_from: ColumnLike = None,
         unit: str = "D",
         prefix: str = "",
     ) -> pd.DataFrame:
@@ -60,11 +61,11 @@ class RecordMethods:
     def lifetimes_from_log(
         self,
         when: ColumnLike,
-        asset: Any,
+        asset: By,
         *,
         failed: ColumnLike = None,
-        start: Any = None,
-        as_of: Any = None,
+        start: ColumnLike = None,
+        as_of: ColumnLike = None,
         unit: str = "D",
         order: ColumnLike = None,
         prefix: str = "",
@@ -114,10 +115,10 @@ class RecordMethods:
         quantity: ColumnLike,
         *,
         returned: ColumnLike = None,
-        returns: Any = None,
-        by: Any = None,
-        as_of: Any = None,
-        in_service: str = "end",
+        returns: ColumnLike = None,
+        by: By = None,
+        as_of: ColumnLike = None,
+        in_service: Literal["end", "middle", "start"] = "end",
         prefix: str = "",
     ) -> pd.DataFrame:
         """Interval rows with counts, in months, from a warranty table (a Nevada chart).
@@ -156,11 +157,11 @@ class RecordMethods:
         self,
         time: ColumnLike,
         value: ColumnLike,
-        asset: Any,
+        asset: By,
         *,
         limit: ColumnLike,
-        path: str = "linear",
-        direction: str | None = None,
+        path: Literal["linear", "exponential", "power"] = "linear",
+        direction: Literal["rising", "falling"] | None = None,
         unit: str = "D",
         prefix: str = "",
     ) -> pd.DataFrame:

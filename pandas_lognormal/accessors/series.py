@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -13,18 +14,52 @@ from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.exceptions import StatusWarning, listed, warn
 from pandas_lognormal.lifedata.ages import find_ages, read_ages
-from pandas_lognormal.lifedata.columns import find_or_repeat
+from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat
+from pandas_lognormal.lifedata.groups import By
 from pandas_lognormal.lifedata.lives import LifeData, takes_all_as_failures
 from pandas_lognormal.lifedata.numbers import to_numbers
-from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.lifedata.roles import Errors, Roles
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.kinds import fit_table
-from pandas_lognormal.models.options import Options
+from pandas_lognormal.models.options import DistName, FitMethod, GivenSpread, Options, Threshold
 from pandas_lognormal.models.strata import Strata, at_rows
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.results.augment import Request
 from pandas_lognormal.results.fit import Fit
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _Shared(TypedDict, total=False):
+    failed: ColumnLike
+    censored: ColumnLike
+    entry: ColumnLike
+    count: ColumnLike
+    by: By
+    unit: str | None
+    errors: Errors
+    failure_mode: ColumnLike
+    dist: DistName
+    method: FitMethod
+    ddof: int
+    threshold: Threshold
+    shape: GivenSpread
+    shrink: bool
+
+
+class FitOptions(_Shared, total=False):
+    """The arguments of `DataFrame.lognorm.fit` that have a meaning for a Series."""
+
+    sigma: GivenSpread
+
+
+class ColumnOptions(_Shared, total=False):
+    """As `FitOptions`, or else both parameters, which may differ by row."""
+
+    mu: ColumnLike
+    sigma: ColumnLike
 
 
 @pd.api.extensions.register_series_accessor("lognorm")
@@ -38,7 +73,7 @@ class SeriesAccessor:
     def __init__(self, ages: pd.Series) -> None:
         self._ages = ages
 
-    def fit(self, **options: Any) -> Fit:
+    def fit(self, **options: Unpack[FitOptions]) -> Fit:
         """`DataFrame.lognorm.fit` with this Series as `time`.
 
         >>> round(pd.Series([385, 427, 490, 705]).lognorm.fit(ddof=1).sigma, 4)
@@ -46,7 +81,7 @@ class SeriesAccessor:
         """
         return Fit(self._fit(options)[0])
 
-    def reliability(self, **options: Any) -> pd.Series:
+    def reliability(self, **options: Unpack[ColumnOptions]) -> pd.Series:
         """The chance of lasting beyond each row's age.
 
         >>> pd.Series([365]).lognorm.reliability(mu=6.1907, sigma=0.2642).round(4).tolist()
@@ -54,7 +89,7 @@ class SeriesAccessor:
         """
         return self._column("reliability", options)
 
-    def hazard(self, **options: Any) -> pd.Series:
+    def hazard(self, **options: Unpack[ColumnOptions]) -> pd.Series:
         """The hazard at each row's age.
 
         >>> fans["hours"].lognorm.hazard(failed=fans["failed"]).mul(1e6).round(1).head(2).tolist()
@@ -62,7 +97,7 @@ class SeriesAccessor:
         """
         return self._column("hazard", options)
 
-    def cdf(self, **options: Any) -> pd.Series:
+    def cdf(self, **options: Unpack[ColumnOptions]) -> pd.Series:
         """The chance of failing by each row's age.
 
         >>> pd.Series([1.0]).lognorm.cdf(mu=0, sigma=1).round(6).tolist()
@@ -70,7 +105,7 @@ class SeriesAccessor:
         """
         return self._column("cdf", options)
 
-    def pdf(self, **options: Any) -> pd.Series:
+    def pdf(self, **options: Unpack[ColumnOptions]) -> pd.Series:
         """The density at each row's age.
 
         >>> pd.Series([1.0]).lognorm.pdf(mu=0, sigma=1).round(4).tolist()
@@ -78,7 +113,9 @@ class SeriesAccessor:
         """
         return self._column("pdf", options)
 
-    def reliable_life(self, reliability: float = 0.90, **options: Any) -> pd.Series:
+    def reliable_life(
+        self, reliability: float = 0.90, **options: Unpack[ColumnOptions]
+    ) -> pd.Series:
         """The age that the share `reliability` of each row's group reaches.
 
         >>> fans["hours"].lognorm.reliable_life(0.90, failed=fans["failed"]).round().tolist()[:2]
@@ -90,7 +127,7 @@ class SeriesAccessor:
             lives = curve.quantile(np.array(1 - share))[codes]
         return pd.Series(lives, index=self._ages.index, name="reliable_life")
 
-    def _fit(self, options: dict[str, Any]) -> tuple[Model, LifeData]:
+    def _fit(self, options: Mapping[str, object]) -> tuple[Model, LifeData]:
         if "time" in options:
             raise TypeError("On a Series there is no time=: the Series itself is the time.")
         if options.get("stress") is not None:
@@ -99,11 +136,11 @@ class SeriesAccessor:
         roles = gather(Roles, {"time": self._ages, **options})
         return fit_table(self._ages, roles, gather(Options.of, options))
 
-    def _column(self, method: str, options: dict[str, Any]) -> pd.Series:
+    def _column(self, method: str, options: ColumnOptions) -> pd.Series:
         curve, codes, ages = self._model_rows(options)
         return pd.Series(at_rows(curve, codes, method, ages), index=self._ages.index, name=method)
 
-    def _model_rows(self, options: dict[str, Any]) -> tuple[LifeCurve | Competing, Ints, Floats]:
+    def _model_rows(self, options: ColumnOptions) -> tuple[LifeCurve | Competing, Ints, Floats]:
         """Some distributions, which of them each row follows, and the rows' ages."""
         if (mu := options.pop("mu", None)) is None:
             model, data = self._fit(options)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,11 @@ from pandas_lognormal.numerics.arrays import Floats, Mask, Values
 
 #: A quantity's argument, or several as a tuple or a dict.
 At: TypeAlias = Values
+
+QuantityName: TypeAlias = Literal[
+    "mu", "sigma", "shape", "scale", "rate", "median", "mean", "quantile", "reliable_life",
+    "reliability", "cdf", "hazard", "conditional_reliability",
+]  # fmt: skip
 
 
 class Route(NamedTuple):

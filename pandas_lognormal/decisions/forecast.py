@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from datetime import timedelta
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -15,24 +17,27 @@ from pandas_lognormal.distributions.broadcasting import as_floats, require
 from pandas_lognormal.estimation.estimates import Status, status_names
 from pandas_lognormal.exceptions import counted, listed, warn
 from pandas_lognormal.lifedata.ages import read_ages
-from pandas_lognormal.lifedata.columns import find_or_repeat
+from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat
 from pandas_lognormal.lifedata.in_service import ServiceColumns
 from pandas_lognormal.lifedata.query import as_time
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.strata import Strata, worst_status
-from pandas_lognormal.numerics.arrays import Floats, Ints, whole
+from pandas_lognormal.numerics.arrays import Floats, Ints, Seed, whole
 from pandas_lognormal.numerics.segments import Segments
+
+#: A further time in service, a list of them, or a column with one for each unit.
+Horizon: TypeAlias = float | timedelta | Sequence[float | timedelta] | ColumnLike
 
 
 @dataclass(frozen=True)
 class Question:
-    horizon: Any
+    horizon: Horizon
     #: The columns wanted, each a quantile of the count.
     shares: dict[str, float]
     renewal: bool
     total: bool
-    rng: Any
+    rng: Seed
 
 
 @np.errstate(all="ignore")
@@ -128,10 +133,12 @@ def _answer(
     return np.where(solved, np.vstack([expected, found]), np.nan)
 
 
-def _horizons(frame: pd.DataFrame, horizon: Any, unit: str | None) -> tuple[list[Floats], Any]:
+def _horizons(
+    frame: pd.DataFrame, horizon: Horizon, unit: str | None
+) -> tuple[list[Floats], pd.Index | None]:
     """Each row's horizon, once or for each of a list; and that list as an index."""
     is_array = isinstance(horizon, np.ndarray) and len(horizon) != len(frame)
-    if pd.api.types.is_number(horizon) and horizon < 0:
+    if pd.api.types.is_number(horizon) and cast("float", horizon) < 0:
         raise ValueError(f"horizon cannot be negative; got {horizon}.")
     if not (is_array or isinstance(horizon, list | tuple | range | pd.Index)):
         return [read_ages({"time": find_or_repeat(frame, horizon, "horizon")}, unit)], None

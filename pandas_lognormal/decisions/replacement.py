@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,14 @@ from pandas_lognormal.models.base import Model
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.roots import find_roots
 
+#: One for all the groups, or a Series by group.
+Cost: TypeAlias = float | pd.Series
+
 _LEAST_SAVING = 1e-9  # less is rounding
 
 
 @np.errstate(all="ignore")
-def replacement_age(model: Model, planned_cost: Any, failure_cost: Any) -> pd.DataFrame:
+def replacement_age(model: Model, planned_cost: Cost, failure_cost: Cost) -> pd.DataFrame:
     model.layout.require_whole_units("A replacement renews every mode at once")
     curve = model.curve
     planned, failure = (
@@ -69,7 +72,7 @@ def _time_in_service(curve: LifeCurve, age: Floats) -> Floats:
     return curve.mean() - curve.reliability(age) * curve.mean_residual_life(age)
 
 
-def _cost(model: Model, name: str, cost: Any) -> Floats:
+def _cost(model: Model, name: str, cost: Cost) -> Floats:
     groups = model.layout.groups
     values = by_group(name, cost, groups) if isinstance(cost, pd.Series) else as_floats(name, cost)
     if values.ndim and not isinstance(cost, pd.Series):

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
 
@@ -27,9 +27,12 @@ _LADDER = np.r_[np.geomspace(1e-14, 0.05, 25), np.geomspace(0.1, 740, 36)]
 
 T = TypeVar("T")
 Logs = tuple[Floats, Floats, Floats]
+Part: TypeAlias = "Distribution | System"
+#: A part that `_fold` does not open.
+Leaf = TypeVar("Leaf")
 
 
-def series(*parts: Any) -> System:
+def series(*parts: Part | Sequence[Part]) -> System:
     """A system that fails when any part does. Parts are distributions, or other systems.
 
     >>> round(pln.series(pln.Exponential(0.001), pln.Exponential(0.003)).mean(), 6)
@@ -38,7 +41,7 @@ def series(*parts: Any) -> System:
     return k_out_of_n(len(_listed(parts)), *parts)
 
 
-def parallel(*parts: Any) -> System:
+def parallel(*parts: Part | Sequence[Part]) -> System:
     """A system that works while any part does, with all of them running from the start.
 
     >>> round(pln.parallel(pln.Exponential(0.001), pln.Exponential(0.001)).mean(), 6)
@@ -47,7 +50,7 @@ def parallel(*parts: Any) -> System:
     return k_out_of_n(1, *parts)
 
 
-def k_out_of_n(k: int, *parts: Any) -> System:
+def k_out_of_n(k: int, *parts: Part | Sequence[Part]) -> System:
     """A system that works while at least `k` parts do. A part given twice is two independent ones.
 
     >>> round(pln.k_out_of_n(2, *[pln.Exponential(0.001)] * 3).mean(), 2)
@@ -73,8 +76,10 @@ def k_out_of_n(k: int, *parts: Any) -> System:
     return System(int(k), members, next(iter(units), None))
 
 
-def _listed(parts: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(parts[0]) if len(parts) == 1 and isinstance(parts[0], list | tuple) else parts
+def _listed(parts: tuple[Part | Sequence[Part], ...]) -> tuple[Part, ...]:
+    if len(parts) == 1 and isinstance(parts[0], list | tuple):
+        return tuple(parts[0])
+    return cast("tuple[Part, ...]", parts)  # `k_out_of_n` checks them
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +87,7 @@ class System:
     """Made by `series`, `parallel` or `k_out_of_n`. Its methods work as a distribution's do."""
 
     _needed: int
-    _parts: tuple[Any, ...]
+    _parts: tuple[Part, ...]
     _unit: str | None
 
     def reliability(self, t: Values) -> Values:
@@ -171,7 +176,8 @@ class System:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, System):
             return NotImplemented
-        pending, seen = [(self, other)], set()
+        pending: list[tuple[Part, Part]] = [(self, other)]
+        seen = set()
         while pending:
             mine, theirs = pending.pop()
             if not (isinstance(mine, System) and isinstance(theirs, System)):
@@ -187,11 +193,11 @@ class System:
     def __hash__(self) -> int:
         return _fold(self, hash, lambda needed, parts: hash((needed, parts)))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, list[object]]:
         """Flat, since pickle recurses: a system is `k` and the positions of its earlier parts."""
-        items: list[Any] = []
+        items: list[object] = []
 
-        def position(item: Any) -> int:
+        def position(item: object) -> int:
             items.append(item)
             return len(items) - 1
 
@@ -202,7 +208,7 @@ class System:
         if "items" not in saved:  # nested, as older pickles are
             vars(self).update(vars(k_out_of_n(saved["_needed"], saved["_parts"])))
             return
-        built: list[Any] = []
+        built: list[Part] = []
         for item in saved["items"]:
             is_system = isinstance(item, tuple)
             built.append(k_out_of_n(item[0], [built[k] for k in item[1]]) if is_system else item)
@@ -211,29 +217,33 @@ class System:
 
 def _fold(
     top: System,
-    of_part: Callable[[Any], T],
+    of_part: Callable[[Leaf], T],
     of_system: Callable[[int, tuple[T, ...]], T],
-    opens: Callable[[Any], bool] = lambda part: isinstance(part, System),
+    opens: Callable[[System], bool] = lambda _: True,
 ) -> T:
     """Work out a value from the innermost parts up, and once only for a part that recurs.
 
     It does not recurse, so a system built up in a loop may be of any depth.
     """
-    order: dict[int, Any] = {}
+
+    def is_open(part: Part) -> TypeGuard[System]:
+        return isinstance(part, System) and opens(part)
+
+    order: dict[int, Part] = {}
     uses: Counter[int] = Counter()
-    pending: list[tuple[Any, bool]] = [(top, False)]
+    pending: list[tuple[Part, bool]] = [(top, False)]
     while pending:
         part, opened = pending.pop()
-        if opened or not opens(part):
+        if opened or not is_open(part):
             order.setdefault(id(part), part)
         elif id(part) not in order:
             uses.update(map(id, part._parts))
             # Inner systems come off first, so that few values wait in memory.
-            pending += [(part, True), *((p, False) for p in sorted(part._parts, key=opens))]
+            pending += [(part, True), *((p, False) for p in sorted(part._parts, key=is_open))]
     values: dict[int, T] = {}
     for key, part in order.items():
-        if not opens(part):
-            values[key] = of_part(part)
+        if not is_open(part):
+            values[key] = of_part(cast("Leaf", part))
             continue
         values[key] = of_system(part._needed, tuple(values[id(p)] for p in part._parts))
         for member in map(id, part._parts):
@@ -249,13 +259,17 @@ def _as_text(needed: int, parts: tuple[str, ...]) -> str:
     return f"k_out_of_n({needed}, {', '.join(parts)})"
 
 
-def _units(parts: Iterable[Any]) -> set[str]:
+def _units(parts: Iterable[Part]) -> set[str]:
     return {unit_name(part._unit) for part in parts if part._unit is not None}
 
 
 def _curves(system: System) -> list[LifeCurve]:
     curves: list[LifeCurve] = []
-    _fold(system, lambda part: curves.append(part._curve), lambda *_: None)
+
+    def collect(part: Distribution) -> None:
+        curves.append(part._curve)
+
+    _fold(system, collect, lambda *_: None)
     return curves
 
 
@@ -289,10 +303,10 @@ def _combined(needed: int, parts: tuple[Logs, ...]) -> Logs:
 
 
 def _mission_hazard(system: System, mission: Floats, age: Floats) -> Floats:
-    def in_series(part: Any) -> bool:
-        return isinstance(part, System) and part._needed == len(part._parts)
+    def in_series(part: System) -> bool:
+        return part._needed == len(part._parts)
 
-    def of_part(part: Any) -> Floats:
+    def of_part(part: Part) -> Floats:
         if not isinstance(part, System):
             return part._curve.mission_hazard(mission, age)
         require_duration("mission", mission)

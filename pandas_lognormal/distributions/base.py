@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.distributions.broadcasting import broadcast, label, require, unlabel
 from pandas_lognormal.distributions.life_curve import LifeCurve
-from pandas_lognormal.numerics.arrays import Floats, Values
+from pandas_lognormal.numerics.arrays import Floats, Seed, Values
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
+    from pandas_lognormal.plotting.curves import DistributionPlots
 
 D = TypeVar("D", bound="Distribution")
 
@@ -62,7 +67,7 @@ class Distribution(ABC):
         """Standard errors of its own parameters, by the delta method."""
 
     @abstractmethod
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         """The same distribution as a frozen `scipy.stats` object."""
 
     @property
@@ -75,7 +80,7 @@ class Distribution(ABC):
         return self._parameter("threshold")
 
     @property
-    def plot(self) -> Any:
+    def plot(self) -> DistributionPlots:
         """Curves: `reliability`, `cdf`, `pdf` and `hazard`.
 
         >>> pln.Lognormal(8, 0.5).plot.cdf().get_ylabel()
@@ -205,7 +210,7 @@ class Distribution(ABC):
         """
         return self._evaluate("hazard_peak")
 
-    def sample(self, size: int | tuple[int, ...], rng: Any = None) -> Values:
+    def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Values:
         """Draw `size` random lives from each distribution. `rng` is a seed or a Generator.
 
         Array parameters give shape `(*size, *parameters.shape)`; Series parameters give a
@@ -235,13 +240,13 @@ class Distribution(ABC):
         held = {name: label(array, self._index, name) for name, array in vars(self._curve).items()}
         return broadcast(formula, method, **arguments, **held)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A {type(self).__name__} is immutable: make a new one.")
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # By the public constructor, so that old pickles outlive changes to the internals.
         return type(self), tuple(map(self._parameter, self._parameters)), {"_unit": self._unit}
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,7 +74,7 @@ def require_duration(name: str, values: Floats) -> None:
     require(name, values, values < 0, "zero or more")
 
 
-def _aligned(name: str, value: Any, index: pd.Index | None) -> Any:
+def _aligned(name: str, value: Values, index: pd.Index | None) -> Values:
     if index is None or not isinstance(value, pd.Series) or value.index.equals(index):
         return value
     if index.is_unique and len(value) == len(index) and index.isin(value.index).all():

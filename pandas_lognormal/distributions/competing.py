@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Competing:
         modes, rows = self.modes.take(positions)
         return Competing(self.curves.take(rows), modes)
 
-    def summed(self, formula: Any, *arguments: Floats) -> Floats:
+    def summed(self, formula: Callable[..., Floats], *arguments: Floats) -> Floats:
         """A function of each mode's curve and the arguments, added over the modes."""
         if self.modes.rows == len(self.modes):
             return formula(self.curves, *arguments)

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from pandas_lognormal.distributions.broadcasting import require_duration, require_probability
 from pandas_lognormal.distributions.families import NORMAL, SMALLEST_EXTREME_VALUE, Family
-from pandas_lognormal.numerics.arrays import Floats
+from pandas_lognormal.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class LifeCurve(ABC):
 
     family: ClassVar[Family]
 
-    def take(self, positions: Any) -> LifeCurve:
+    def take(self, positions: int | slice | Ints) -> LifeCurve:
         return type(self)(*(part.take(positions, axis=-1) for part in vars(self).values()))
 
     def standardised(self, t: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,9 @@ from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import label, require, require_positive, unlabel
 from pandas_lognormal.distributions.life_curve import LognormalCurve
 from pandas_lognormal.numerics.arrays import Floats, Values
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 
 class Lognormal(Distribution):
@@ -108,7 +111,7 @@ class Lognormal(Distribution):
         return cls.from_median(middle, label(np.log(ratio) / special.ndtri(0.95), index, "sigma"))
 
     @classmethod
-    def from_scipy(cls, frozen: Any) -> Lognormal:
+    def from_scipy(cls, frozen: rv_frozen) -> Lognormal:
         """The lognormal of a frozen `scipy.stats.lognorm(s, loc, scale)`.
 
         >>> from scipy import stats
@@ -121,7 +124,7 @@ class Lognormal(Distribution):
         given = {"loc": 0, "scale": 1, **positional, **frozen.kwds}
         return cls(cls.from_median(given["scale"], given["s"]).mu, given["s"], given["loc"])
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         """The same distribution as a frozen `scipy.stats.lognorm`.
 
         >>> round(float(pln.Lognormal.from_median(5000, 0.2).to_scipy().median()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import require_positive
 from pandas_lognormal.distributions.life_curve import WeibullCurve
 from pandas_lognormal.numerics.arrays import Floats, Values
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 
 class Weibull(Distribution):
@@ -51,7 +54,7 @@ class Weibull(Distribution):
         """
         return self._parameter("scale")
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         """The same distribution as a frozen `scipy.stats.weibull_min`.
 
         >>> pln.Weibull(2, 1000).to_scipy().dist.name
@@ -111,7 +114,7 @@ class Exponential(Distribution):
         """
         return self._parameter("rate")
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         """The same distribution as a frozen `scipy.stats.expon`.
 
         >>> pln.Exponential(0.002).to_scipy().dist.name

@@ -127,6 +127,7 @@ def _term(
     width = None if ends is None else np.log1p((ends[rows] - t) / t) / span
     features = y[None]
     if sample.stress is not None:
+        assert scaling.reach is not None
         features = np.vstack(
             [sample.stress.take(rows, axis=1) / -segments.spread(scaling.reach), y]
         )

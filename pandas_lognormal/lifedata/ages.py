@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from pandas_lognormal.exceptions import LifeDataError, refuse_rows
@@ -30,8 +28,8 @@ def find_times(table: Table, time: ColumnLike, layout: Layout) -> dict[str, Colu
     return columns
 
 
-def time_sources(layout: Layout) -> dict[str, Any]:
-    sources: dict[str, Any] = {
+def time_sources(layout: Layout) -> dict[str, ColumnLike]:
+    sources: dict[str, ColumnLike] = {
         r: layout.sources[r] for r in ("time", "lower", "upper") if r in layout.sources
     }
     if any(source is LOST for source in sources.values()):

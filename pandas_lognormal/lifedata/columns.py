@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pandas_lognormal.exceptions import LifeDataError, counted, listed, located, suggestion
+from pandas_lognormal.numerics.arrays import Values
 
 Table: TypeAlias = pd.DataFrame | pd.Series
+Label = TypeVar("Label", bound=Hashable)
 
-#: A label, a Series, an array, a callable of the frame or a `pd.col` expression.
-ColumnLike: TypeAlias = Any
+#: A value for each row.
+RowValues: TypeAlias = pd.Series | pd.Index | np.ndarray | ExtensionArray | Sequence[object]
+
+#: A label, a Series, an array, a callable of the frame or a `pd.col` expression. Where one value
+#: may stand for every row, that is `Hashable` too, as is None.
+ColumnLike: TypeAlias = Hashable | RowValues | Callable[[pd.DataFrame], object]
 
 
 class UnknownColumnError(LifeDataError, KeyError):
@@ -34,7 +41,7 @@ class Column:
 
     values: pd.Series
     role: str
-    source: Any
+    source: ColumnLike
 
     @property
     def name(self) -> Hashable:
@@ -56,14 +63,14 @@ class Lost:
 LOST = Lost()
 
 
-def has_label(table: Table, label: Any) -> bool:
+def has_label(table: Table, label: object) -> bool:
     """Whether a column or an index level has this name."""
     if label is None or isinstance(label, bool | np.bool_) or not is_label(label):
         return False
     return _has_column(table, label) or label in table.index.names
 
 
-def is_label(spec: Any) -> bool:
+def is_label(spec: object) -> TypeGuard[Hashable]:
     return pd.api.types.is_scalar(spec) or (
         isinstance(spec, tuple) and pd.api.types.is_hashable(spec)
     )
@@ -77,7 +84,7 @@ def find(table: Table, spec: ColumnLike, role: str) -> Column:
             return find(table, plain[1], role)
         return Column(_evaluate(table, spec), role, spec)
     if callable(spec):
-        result = spec(table)
+        result = spec(cast("pd.DataFrame", table))
         values = _evaluate(table, result) if is_expression(result) else result
         return Column(_as_series(table, values, role), role, spec)
     if is_label(spec):
@@ -94,10 +101,10 @@ def find_or_repeat(table: Table, spec: ColumnLike, role: str) -> Column:
     return find(table, spec, role)
 
 
-def match_name(name: str, labels: list[Any]) -> Any:
+def match_name(name: str, labels: Sequence[Label]) -> Label | str:
     """The label in a file that a typed name means, whatever its case and spacing."""
 
-    def plain(label: Any) -> str:
+    def plain(label: Hashable) -> str:
         return " ".join(
             unicodedata.normalize("NFKC", str(label)).replace("_", " ").casefold().split()
         )
@@ -123,30 +130,30 @@ def require_free(frame: pd.DataFrame, names: list[str]) -> None:
         )
 
 
-def with_columns(frame: pd.DataFrame, columns: dict[str, Any], prefix: str) -> pd.DataFrame:
+def with_columns(frame: pd.DataFrame, columns: Mapping[str, Values], prefix: str) -> pd.DataFrame:
     """A new frame with these arrays as further columns."""
     named = {prefix + name: values for name, values in columns.items()}
     require_free(frame, list(named))
     return frame.assign(**named)
 
 
-def _has_column(table: Table, label: Any) -> bool:
+def _has_column(table: Table, label: Hashable) -> TypeGuard[pd.DataFrame]:
     return isinstance(table, pd.DataFrame) and label is not None and label in table.columns
 
 
-def is_expression(spec: Any) -> bool:
+def is_expression(spec: object) -> bool:
     # By name, since pandas 2 has no such class.
     return type(spec).__name__ == "Expression" and type(spec).__module__.startswith("pandas")
 
 
-def _evaluate(table: Table, expression: Any) -> pd.Series:
+def _evaluate(table: Table, expression: object) -> pd.Series:
     # Calling an expression only builds another one; `assign` is the public way to evaluate it.
     name = repr(expression)
     frame = table if isinstance(table, pd.DataFrame) else table.to_frame()
-    return frame.assign(**{name: expression})[name]
+    return frame.assign(**{name: cast("pd.Series", expression)})[name]
 
 
-def _by_label(table: Table, label: Any, role: str) -> pd.Series:
+def _by_label(table: Table, label: Hashable, role: str) -> pd.Series:
     if _has_column(table, label):
         values = table[label]
         if isinstance(values, pd.DataFrame):
@@ -156,7 +163,8 @@ def _by_label(table: Table, label: Any, role: str) -> pd.Series:
             )
         return values
     if label is not None and label in table.index.names:
-        return pd.Series(table.index.get_level_values(label), index=table.index, name=label)
+        level = table.index.get_level_values(label)  # type: ignore[arg-type]  # takes any name
+        return pd.Series(level, index=table.index, name=label)
     if isinstance(table, pd.Series):
         raise UnknownColumnError(
             f"{role}={label!r} is a label, but a Series has no other columns. "
@@ -168,7 +176,7 @@ def _by_label(table: Table, label: Any, role: str) -> pd.Series:
     )
 
 
-def _as_series(table: Table, values: Any, role: str) -> pd.Series:
+def _as_series(table: Table, values: Values, role: str) -> pd.Series:
     if isinstance(values, pd.Series):
         return _aligned(table.index, values, role)
     if not pd.api.types.is_list_like(values, allow_sets=False) or isinstance(values, dict):

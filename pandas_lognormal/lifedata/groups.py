@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,12 @@ from pandas_lognormal.exceptions import (
     suggestion,
     warn,
 )
-from pandas_lognormal.lifedata.columns import LOST, Table, find, has_label, is_label
+from pandas_lognormal.lifedata.columns import LOST, ColumnLike, Table, find, has_label, is_label
 from pandas_lognormal.lifedata.periods import Periods
 from pandas_lognormal.numerics.arrays import Ints
 
 #: A column, a `pd.Grouper`, a list of those, or a `groupby`.
-By: TypeAlias = Any
+By: TypeAlias = ColumnLike | pd.Grouper | DataFrameGroupBy | SeriesGroupBy
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Key:
     """One grouping key, and how to find it again in another frame."""
 
     name: Hashable
-    source: Any
+    source: ColumnLike
     #: The position of an index level, when the key is one that has no name.
     level: int | None = None
     periods: Periods | None = None
@@ -77,7 +77,7 @@ class Groups:
             return
         unknown = index[np.unique(rows)]
         # A number that is close to another is no misspelling of it.
-        misspelt = unknown[:3] if self.index.dtype.kind == "O" or unknown.dtype.kind == "O" else []
+        misspelt = unknown[: 3 if "O" in (self.index.dtype.kind, unknown.dtype.kind) else 0]
         hints = (suggestion(key, self.index) for key in misspelt)
         warn(
             f"The fit never saw {counted(len(unknown), 'key')} ({listed(unknown)}), so there is "
@@ -122,7 +122,7 @@ class Groups:
                 "Give one for each group; for a value by row, use augment."
             )
         if list(labels.names) != keys:
-            labels = labels.reorder_levels(keys)
+            labels = cast("pd.MultiIndex", labels).reorder_levels(keys)
         positions = labels.get_indexer(self.index)
         if (absent := positions < 0).any():
             raise ValueError(
@@ -137,7 +137,7 @@ class _Coded(NamedTuple):
     labels: pd.Index
 
 
-def group_rows(table: Table, by: Any) -> tuple[Ints, Groups]:
+def group_rows(table: Table, by: By) -> tuple[Ints, Groups]:
     """Each row's group, -1 where a key is missing, and the sorted groups that occur."""
     if by is None:
         return np.zeros(len(table), dtype=np.intp), Groups((), pd.RangeIndex(1))
@@ -146,7 +146,7 @@ def group_rows(table: Table, by: Any) -> tuple[Ints, Groups]:
     return codes, Groups(keys, index.set_names([key.name for key in keys]))
 
 
-def key_specs(table: Table, by: Any) -> list[Any]:
+def key_specs(table: Table, by: By) -> list[ColumnLike]:
     """`by` as a list with one item for each key."""
     if isinstance(by, DataFrameGroupBy | SeriesGroupBy):
         return _keys_of(by)
@@ -158,7 +158,7 @@ def key_specs(table: Table, by: Any) -> list[Any]:
     return [by] if is_values else by
 
 
-def _keys_of(grouped: DataFrameGroupBy | SeriesGroupBy) -> list[Any]:
+def _keys_of(grouped: DataFrameGroupBy | SeriesGroupBy) -> list[ColumnLike]:
     given = grouped.level if grouped.keys is None else grouped.keys
     keys = given if isinstance(given, list) else [given]
     if not grouped.dropna or any(callable(key) or isinstance(key, dict) for key in keys):
@@ -168,10 +168,10 @@ def _keys_of(grouped: DataFrameGroupBy | SeriesGroupBy) -> list[Any]:
         )
     if grouped.keys is None:
         return [pd.Grouper(level=level) for level in keys]
-    return key_specs(grouped.obj, given)
+    return key_specs(cast("Table", grouped.obj), given)
 
 
-def _read_key(table: Table, spec: Any) -> tuple[Key, _Coded]:
+def _read_key(table: Table, spec: ColumnLike) -> tuple[Key, _Coded]:
     if isinstance(spec, pd.Grouper):
         return _read_grouper(table, spec)
     column = find(table, spec, "by")
@@ -192,9 +192,9 @@ def _read_grouper(table: Table, grouper: pd.Grouper) -> tuple[Key, _Coded]:
             "pd.Grouper(dropna=False) is not supported: rows with a missing key are left out. "
             "Give them a label first, with fillna."
         )
-    label = grouper.key if grouper.key is not None else grouper.level
+    label = cast("Hashable", grouper.key if grouper.key is not None else grouper.level)
     if grouper.key is None and not isinstance(label, str):
-        level = label or 0
+        level = cast("int", label or 0)
         label = table.index.names[level]
         key = Key(label, label, level if label is None else None)
     else:
@@ -242,5 +242,5 @@ def _combine(keys: list[_Coded]) -> _Coded:
     example[joint] = complete
     codes = np.full(len(keys[0].codes), -1)
     codes[complete] = joint
-    index = pd.MultiIndex([key.labels for key in keys], [key.codes[example] for key in keys])
-    return _Coded(codes, index)
+    levels, positions = [key.labels for key in keys], [key.codes[example] for key in keys]
+    return _Coded(codes, pd.MultiIndex(levels, positions))  # type: ignore[arg-type]  # takes arrays

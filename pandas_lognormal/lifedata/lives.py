@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.exceptions import LifeDataError
-from pandas_lognormal.lifedata.columns import Column, Table, find, find_or_repeat
+from pandas_lognormal.lifedata.columns import Column, ColumnLike, Table, find, find_or_repeat
 from pandas_lognormal.lifedata.groups import Groups, group_rows
 from pandas_lognormal.lifedata.modes import split_by_mode, without_mode
 from pandas_lognormal.lifedata.numbers import (
@@ -42,7 +41,7 @@ class Layout:
     groups: Groups
     unit: str | None
     #: For each role that the call used, the `Column.source` that finds it again.
-    sources: dict[str, Any]
+    sources: dict[str, ColumnLike]
     errors: str
     #: Whether the last key is the failure mode.
     by_mode: bool = False
@@ -246,7 +245,7 @@ class _Rows:
     def gather(self, codes: Ints, groups: int) -> tuple[Sample, Ints]:
         """The usable rows sorted by group, and their positions in the table."""
         keep = self.screen.keep if self.count is None else self.screen.keep & (self.count > 0)
-        rows: Any = slice(None) if keep.all() else np.flatnonzero(keep)
+        rows: Ints | slice = slice(None) if keep.all() else np.flatnonzero(keep)
         # Each group's survivors, then its failures: a survivor's upper end then needs no sorting.
         halves, order, lower = Segments.sorting(
             2 * codes[rows] + self.failed[rows], 2 * groups, self.lower[rows]
@@ -265,7 +264,7 @@ class _Rows:
         positions = order if isinstance(rows, slice) else rows[order]
         return Sample(segments, lower, upper, entry, count, stress), positions
 
-    def _refuse(self, role: str, rows: Any, fault: str, remedy: str) -> None:
+    def _refuse(self, role: str, rows: Mask, fault: str, remedy: str) -> None:
         self.screen.impossible(rows, self.titles[role], fault, remedy)
 
     def _settle_inspections(self) -> None:

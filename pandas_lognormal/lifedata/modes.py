@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,6 @@ def without_mode(groups: Groups) -> tuple[Groups, Segments]:
     """The groups before they were split, and the modes that each one has."""
     if len(groups.keys) == 1:
         return Groups((), pd.RangeIndex(1)), Segments(np.array([len(groups)]))
-    index = groups.index.droplevel(-1)
+    index = cast("pd.MultiIndex", groups.index).droplevel(-1)
     (starts,) = np.nonzero(~index.duplicated())
     return Groups(groups.keys[:-1], index[starts]), Segments(np.diff(starts, append=len(index)))

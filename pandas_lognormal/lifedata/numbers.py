@@ -37,7 +37,8 @@ def decategorised(values: pd.Series) -> pd.Series:
         return values
     categories = values.cat.remove_unused_categories().cat
     plain = pd.Series(categories.categories).reindex(categories.codes.to_numpy())
-    return plain.set_axis(values.index).rename(values.name)
+    plain.name = values.name
+    return plain.set_axis(values.index)
 
 
 def to_numbers(column: Column) -> Floats:

@@ -23,7 +23,7 @@ class Periods:
     """
 
     settings: dict[str, Any]
-    earliest: Any
+    earliest: pd.Timestamp | str | None
 
     @classmethod
     def of(cls, grouper: pd.Grouper, dates: pd.Series) -> Periods:

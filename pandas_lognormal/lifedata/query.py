@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -81,7 +80,7 @@ def by_group(name: str, values: pd.Series, groups: Groups) -> Floats:
     return as_floats(name, values.iloc[groups.positions_in(values.index, name)])
 
 
-def _points(lists: dict[str, Any]) -> pd.Index | None:
+def _points(lists: dict[str, Floats]) -> pd.Index | None:
     if not lists:
         return None
     if len({array.shape for array in lists.values()}) > 1 or any(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import pandas as pd
 
@@ -81,13 +81,13 @@ class Roles:
                 f'fit("hours"), or pass lower= and upper=. '
                 f"The columns are {listed(frame.columns, 20)}."
             )
-        standard: dict[str, Any] = {
+        standard = {
             name: name
             for name in ("failed", "entry", "count")
             if name in frame and not self._gives(name)
         }
         standard |= {"time": "age"} if has_age else {"lower": "lower", "upper": "upper"}
-        roles = replace(self, **standard)
+        roles = replace(self, **standard)  # type: ignore[arg-type]  # only columns are named
         roles._require_accounted_for(frame)
         return roles
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -104,7 +103,7 @@ class Sample:
     def where(self, rows: Mask) -> Sample:
         return self.rearranged(*self.segments.where(rows))
 
-    def rearranged(self, segments: Segments, rows: Any) -> Sample:
+    def rearranged(self, segments: Segments, rows: Ints | slice) -> Sample:
         return Sample(segments, **{name: by_row[..., rows] for name, by_row in self.columns()})
 
     def columns(self) -> list[tuple[str, Floats]]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ class Finding(NamedTuple):
     fault: str
     remedy: str | None
     rows: int
-    labels: list[Any]
+    labels: list[Hashable]
 
     def __str__(self) -> str:
         return f"{self.subject} {counted(self.rows, self.fault)} (index {listed(self.labels)})"

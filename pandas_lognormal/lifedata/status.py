@@ -6,14 +6,14 @@ A wrong guess inverts the whole answer, so a column must fit exactly one coding.
 from __future__ import annotations
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.exceptions import LifeDataError, listed, located
 from pandas_lognormal.lifedata.columns import Column
-from pandas_lognormal.numerics.arrays import Mask
+from pandas_lognormal.numerics.arrays import Ints, Mask
 
 
 class _Coding(NamedTuple):
@@ -67,7 +67,7 @@ def read_status(column: Column) -> Outcomes:
     return Outcomes(failed[codes], blank[codes])
 
 
-def as_word(value: Any) -> str:
+def as_word(value: object) -> str:
     if isinstance(value, str):
         word = " ".join(re.sub(r"(?<=\w)[-_]", " ", value).casefold().split())
         return word[0] if word in ("0.0", "1.0") else word
@@ -76,7 +76,7 @@ def as_word(value: Any) -> str:
     return str(int(value)) if value in (0, 1) else str(value)
 
 
-def _refusal(column: Column, codes: Any, distinct: list[Any], words: list[str]) -> str:
+def _refusal(column: Column, codes: Ints, distinct: list[object], words: list[str]) -> str:
     source = "status" if column.name is None else f"df[{column.name!r}]"
     if set(words) - {""} == {"f"}:
         return (

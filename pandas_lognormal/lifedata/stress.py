@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,7 @@ class Arrhenius(Relationship):
     {'b0': -13.858, 'Ea': 0.855}
     """
 
-    unit: str
+    unit: Literal["C", "K", "F"]
     _symbol = "Ea"
 
     def __post_init__(self) -> None:

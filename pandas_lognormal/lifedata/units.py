@@ -53,7 +53,7 @@ def in_unit(durations: pd.Series, unit: str | None, title: str) -> Floats:
             'Give plain numbers, or fit with unit="s", "min", "h", "D", "W", "months" or "years".'
         )
     if isinstance(durations.dtype, pd.ArrowDtype):
-        durations = durations.astype(durations.dtype.numpy_dtype)
+        durations = durations.astype(durations.dtype.numpy_dtype)  # type: ignore[attr-defined]
     array = pd.to_timedelta(durations).to_numpy()
     tick = np.ones((), array.dtype) / np.timedelta64(1, "ns")
     # Dividing the ticks ourselves avoids a cast to nanoseconds, which overflows at 292 years.

@@ -1,5 +1,6 @@
 """Names for the array types used throughout."""
 
+from numbers import Number
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,11 +13,17 @@ Ints: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
 Names: TypeAlias = NDArray[Any]
 
-#: A number, an array or a Series. What comes out has the form of what went in.
+#: A number, an array or a Series. What comes out has the form of what went in, and of the
+#: fit's groups. No checker can know those, and a union would make it refuse `fit.mean().round()`.
 Values: TypeAlias = Any
 
 #: What `rng=` takes.
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def is_share(value: float) -> bool:
+    """Whether an argument is a number strictly between 0 and 1."""
+    return isinstance(value, Number) and 0 < value < 1
 
 
 def whole(counts: Floats) -> Floats:

@@ -23,6 +23,7 @@ _ROWS_PER_GROUP = 4  # what a group's own arithmetic costs, in rows
 _ALONE = ContextVar("alone", default=False)
 
 T = TypeVar("T")
+Task = TypeVar("Task")
 
 
 @contextmanager
@@ -61,8 +62,8 @@ def by_rows(work: Callable[[slice], T], rows: int, step: int = BLOCK_ROWS // 4) 
     return joined(in_parallel(work, [slice(i, i + step) for i in range(0, max(rows, 1), step)]))
 
 
-def in_parallel(work: Callable[[Any], T], tasks: list[Any]) -> list[T]:
-    def quietly(task: Any) -> T:
+def in_parallel(work: Callable[[Task], T], tasks: list[Task]) -> list[T]:
+    def quietly(task: Task) -> T:
         # Trial steps overflow by design, and the error state belongs to each thread.
         with np.errstate(all="ignore"), one_thread() if threads > 1 else nullcontext():
             return work(task)

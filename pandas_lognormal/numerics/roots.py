@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -18,10 +17,10 @@ def find_roots(
     function: Function,
     start: Floats,
     *,
-    stride: Any = 1.0,
-    low: Any = -np.inf,
-    high: Any = np.inf,
-    tolerance: Any = 1e-10,
+    stride: float | Floats = 1.0,
+    low: float | Floats = -np.inf,
+    high: float | Floats = np.inf,
+    tolerance: float | Floats = 1e-10,
     most_steps: int = 150,
 ) -> Floats:
     """Newton or secant steps, kept inside a bracket once one is known.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,11 +48,11 @@ class Segments:
         """Each row's group."""
         return self.spread(np.arange(len(self)))
 
-    def spread(self, by_group: Any) -> Any:
+    def spread(self, by_group: Floats) -> Floats:
         """Give each row its group's value. The last axis runs over the groups."""
         return by_group.repeat(self.sizes, axis=-1)
 
-    def sum(self, by_row: Any) -> Floats:
+    def sum(self, by_row: Floats) -> Floats:
         return self._reduce(np.add, by_row, 0.0)
 
     def max(self, by_row: Floats) -> Floats:
@@ -73,7 +73,7 @@ class Segments:
         drift = (running - by_row)[self.starts[filled]]
         return running - drift.repeat(self.sizes[filled])
 
-    def order(self, *keys: Any) -> Ints:
+    def order(self, *keys: Floats) -> Ints:
         """The positions that sort each group's rows by these keys, the first deciding first."""
         return np.lexsort([*keys[::-1], self.codes])
 
@@ -97,7 +97,7 @@ class Segments:
     def _filled(self) -> Ints | None:
         return None if self.sizes.all() else self.sizes.nonzero()[0]
 
-    def _reduce(self, operation: np.ufunc, by_row: Any, empty: Any) -> Any:
+    def _reduce(self, operation: np.ufunc, by_row: Floats, empty: float) -> Floats:
         if self._filled is None:
             return operation.reduceat(by_row, self.starts, axis=-1)
         # reduceat would give an empty group the next one's first value.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from pandas_lognormal.lifedata.ages import find_times, read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.strata import Strata, at_rows, padded
-from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints, Values, is_share
 
 _MOST_ROWS_SOLVED = 2_000_000, 30  # for bounds at every stress: outright, and for each row
 
@@ -30,7 +29,7 @@ class Request:
     prefix: str = ""
 
     def __post_init__(self) -> None:
-        if not pd.api.types.is_number(self.life) or not 0 < self.life < 1:
+        if not is_share(self.life):
             raise ValueError(
                 "life must be the share that survives, between 0 and 1 (0.90 is B10); "
                 f"got {self.life!r}."
@@ -42,7 +41,7 @@ class Request:
 
 
 @singledispatch
-def score(frame: Any, model: Model, time: ColumnLike, request: Request) -> Any:
+def score(frame: object, model: Model, time: ColumnLike, request: Request) -> pd.DataFrame:
     """`augment` for any frame that has the keys. Other kinds of frame register their own way."""
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
@@ -61,7 +60,9 @@ def with_answers(
     strata = Strata.of(model, frame, codes)
     curve, codes = strata.curve, strata.codes
     parameters = {} if model.layout.by_mode else strata.model.parameters()
-    columns: dict[str, Any] = {name: padded(values)[codes] for name, values in parameters.items()}
+    columns: dict[str, Values] = {
+        name: padded(values)[codes] for name, values in parameters.items()
+    }
     columns["reliability"] = at_rows(curve, codes, "reliability", ages)
     columns["hazard"] = at_rows(curve, codes, "hazard", ages)
     columns["reliable_life"] = strata.life(request.life)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from datetime import timedelta
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,17 @@ from pandas_lognormal.decisions.systems import System
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import broadcast, require_duration
 from pandas_lognormal.exceptions import counted, listed, warn
+from pandas_lognormal.lifedata.columns import RowValues
 from pandas_lognormal.lifedata.query import as_time
 from pandas_lognormal.lifedata.units import is_time_unit, unit_length, unit_name
-from pandas_lognormal.numerics.arrays import Values
+from pandas_lognormal.numerics.arrays import Floats, Values
 from pandas_lognormal.results.fit import Fit
 
+#: A mean time, or what has one.
+MeanTime: TypeAlias = Fit | Distribution | System | float | timedelta | np.timedelta64 | RowValues
 
-def availability(life: Any, repair: Any) -> Values:
+
+def availability(life: MeanTime, repair: MeanTime) -> Values:
     """Mean life over the sum of mean life and mean time to repair.
 
     Each is a fit, a distribution, a system, or the mean itself. Groups are matched by label; one
@@ -36,10 +41,10 @@ def availability(life: Any, repair: Any) -> Values:
                 f"{listed(down.index.names)}. Fit both by the same keys, or one without by=."
             )
         if up.index.names != down.index.names:
-            down = down.reorder_levels(up.index.names)
+            down = _reordered(down, up.index)
         up, down = up.align(down)
 
-    def formula(up: Any, down: Any) -> Any:
+    def formula(up: Floats, down: Floats) -> Floats:
         require_duration("life", up)
         require_duration("repair", down)
         return 1 / (1 + down / up)
@@ -51,7 +56,7 @@ def availability(life: Any, repair: Any) -> Values:
             for name, fit in (("life", life), ("repair", repair))
             if isinstance(fit, Fit) and fit._model.grouped
             for statuses in [_statuses(fit, gaps)]
-            for status, keys in gaps.groupby(statuses.to_numpy()).items()
+            for status, keys in gaps.groupby(statuses.to_numpy()).items()  # type: ignore[attr-defined]
             if status not in ("ok", "pooled")
         ]
         warn(
@@ -61,7 +66,7 @@ def availability(life: Any, repair: Any) -> Values:
     return share
 
 
-def _mean(time: Any) -> Any:
+def _mean(time: MeanTime) -> Values:
     if isinstance(time, Fit):
         time._model.layout.require_whole_units("Availability needs the life of the whole unit")
     return (
@@ -76,17 +81,21 @@ def _mean(time: Any) -> Any:
 def _statuses(fit: Fit, groups: pd.Index) -> pd.Series:
     status = fit.params["status"]
     if status.index.names != groups.names:
-        status = status.reorder_levels(groups.names)
+        status = _reordered(status, groups)
     return status.reindex(groups).fillna("unknown_group")
 
 
-def _unit(time: Any) -> str | None:
+def _reordered(values: pd.Series, like: pd.Index) -> pd.Series:
+    return values.reorder_levels(like.names)  # type: ignore[arg-type]  # it takes names too
+
+
+def _unit(time: MeanTime) -> str | None:
     if isinstance(time, Distribution | System):
         return time._unit
     return time.unit if isinstance(time, Fit) else None
 
 
-def _conversion(life: Any, repair: Any) -> float:
+def _conversion(life: MeanTime, repair: MeanTime) -> float:
     to, source = _unit(life), _unit(repair)
     if to is None or source is None or unit_name(to) == unit_name(source):
         return 1

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.lifedata.query import Query
 from pandas_lognormal.models.base import Model
-from pandas_lognormal.numerics.arrays import Values
+from pandas_lognormal.numerics.arrays import Seed, Values
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 
 class FitCurves:
@@ -208,7 +211,7 @@ class FitCurves:
         """
         return self._ask("hazard_peak")
 
-    def sample(self, size: int, rng: Any = None) -> Values:
+    def sample(self, size: int, rng: Seed = None) -> Values:
         """Draw `size` random lives: an array, or a Series by (group, draw).
 
         >>> len(fan_fit.sample(1000, rng=1))
@@ -216,7 +219,7 @@ class FitCurves:
         """
         return self.distribution.sample(size, rng)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         """A frozen `scipy.stats` distribution, with arrays in the order of the groups.
 
         >>> fan_fit.to_scipy().dist.name

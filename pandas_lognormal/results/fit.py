@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.bounds.level import Level, Side
 from pandas_lognormal.bounds.methods import BoundsMethod
-from pandas_lognormal.bounds.quantities import At
+from pandas_lognormal.bounds.quantities import At, QuantityName
 from pandas_lognormal.checks import goodness, homogeneity
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.exceptions import suggestion
@@ -111,7 +110,7 @@ class Fit(FitCurves, FitPlanning, FitStresses):
 
     def interval(
         self,
-        quantity: str,
+        quantity: QuantityName,
         at: At = None,
         *,
         confidence: float = 0.95,
@@ -190,10 +189,10 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         """
         storage.write(self._model, path)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> state.State:
         return state.to_state(self._model)
 
-    def __setstate__(self, saved: dict[str, Any]) -> None:
+    def __setstate__(self, saved: state.State) -> None:
         self._model = state.from_state(saved)
 
     def __getitem__(self, key: Hashable) -> Distribution:

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
 from pandas_lognormal.bounds.level import Level
-from pandas_lognormal.decisions.forecast import Question, forecast
-from pandas_lognormal.decisions.replacement import replacement_age
+from pandas_lognormal.decisions.forecast import Horizon, Question, forecast
+from pandas_lognormal.decisions.replacement import Cost, replacement_age
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.in_service import ServiceColumns
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Seed, is_share
 
 
 class FitPlanning:
@@ -22,7 +21,7 @@ class FitPlanning:
     def forecast(
         self,
         df: pd.DataFrame,
-        horizon: Any,
+        horizon: Horizon,
         *,
         confidence: float | None = 0.90,
         renewal: bool = False,
@@ -32,7 +31,7 @@ class FitPlanning:
         censored: ColumnLike = None,
         count: ColumnLike = None,
         running: ColumnLike = None,
-        rng: Any = 0,
+        rng: Seed = 0,
     ) -> pd.DataFrame:
         """Failures to come among the surviving units: `at_risk`, `expected`, `lower`, `upper`.
 
@@ -72,7 +71,7 @@ class FitPlanning:
     def spares(
         self,
         df: pd.DataFrame,
-        horizon: Any,
+        horizon: Horizon,
         service_level: float = 0.95,
         *,
         total: bool = False,
@@ -81,7 +80,7 @@ class FitPlanning:
         censored: ColumnLike = None,
         count: ColumnLike = None,
         running: ColumnLike = None,
-        rng: Any = 0,
+        rng: Seed = 0,
     ) -> pd.DataFrame:
         """The `stock` that covers the demand with this probability, renewals included.
 
@@ -91,13 +90,13 @@ class FitPlanning:
            at_risk  expected  stock status
         0       58       3.9    8.0     ok
         """
-        if not pd.api.types.is_number(service_level) or not 0 < service_level < 1:
+        if not is_share(service_level):
             raise ValueError(f"service_level must lie between 0 and 1; got {service_level!r}.")
         columns = ServiceColumns(time, failed, censored, count, running)
         question = Question(horizon, {"stock": service_level}, True, total, rng)
         return forecast(self._model, df, columns, question)
 
-    def replacement_age(self, planned_cost: Any, failure_cost: Any) -> pd.DataFrame:
+    def replacement_age(self, planned_cost: Cost, failure_cost: Cost) -> pd.DataFrame:
         """The age of replacement with the lowest long-run cost for each unit of time.
 
         The costs, each a number or a Series by group, are the whole costs of a planned and of a

@@ -6,13 +6,14 @@ raise VERSION and migrate here.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.estimation.estimates import Estimates, Status, status_names
-from pandas_lognormal.lifedata.columns import LOST
+from pandas_lognormal.lifedata.columns import LOST, ColumnLike
 from pandas_lognormal.lifedata.groups import Groups, Key
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.periods import Periods
@@ -28,6 +29,16 @@ VERSION = 1
 _OPTIONS = ("dist", "ddof", "threshold", "spread", "shrink", "method")
 
 
+class State(TypedDict):
+    #: What JSON can hold.
+    settings: dict[str, Any]
+    index: pd.Index
+    #: A value for each group.
+    columns: dict[str, Floats]
+    #: The data.
+    rows: dict[str, Floats] | None
+
+
 def check_version(version: int) -> None:
     if version > VERSION:
         raise ValueError(
@@ -36,8 +47,7 @@ def check_version(version: int) -> None:
         )
 
 
-def to_state(model: Model) -> dict[str, Any]:
-    """`settings` fits JSON, `columns` has a value for each group, and `rows` is the data."""
+def to_state(model: Model) -> State:
     layout, sample = model.layout, model.sample
     settings = {
         "version": VERSION,
@@ -64,7 +74,7 @@ def to_state(model: Model) -> dict[str, Any]:
     return {"settings": settings, "index": model.index, "columns": _columns(model), "rows": rows}
 
 
-def from_state(state: dict[str, Any]) -> Model:
+def from_state(state: State) -> Model:
     settings, columns = state["settings"], state["columns"]
     check_version(settings["version"])
     keys = tuple(
@@ -77,7 +87,9 @@ def from_state(state: dict[str, Any]) -> Model:
         for key in settings["keys"]
     )
     index = state["index"].set_names([key.name for key in keys]) if keys else pd.RangeIndex(1)
-    sources = {role: _source(source) for role, source in settings["sources"].items()}
+    sources: dict[str, ColumnLike] = {
+        role: _source(source) for role, source in settings["sources"].items()
+    }
     layout = Layout(
         Groups(keys, index),
         settings["unit"],
@@ -88,7 +100,10 @@ def from_state(state: dict[str, Any]) -> Model:
     )
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None
-    stress = tuple(RELATIONSHIPS[kind](*_label(rest)) for kind, *rest in settings.get("stress", []))
+    stress = tuple(
+        RELATIONSHIPS[kind](_label(column), *rest)
+        for kind, column, *rest in settings.get("stress", [])
+    )
     options = Options(**settings["model"], stress=stress)
     return kind_of(options)(options, layout, _estimates(columns), sample)
 
@@ -126,7 +141,7 @@ def _estimates(columns: dict[str, Floats]) -> Estimates:
     )
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """A label as JSON can hold it. Code is never stored, so a callable becomes None."""
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
@@ -135,9 +150,9 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float) else None
 
 
-def _label(value: Any) -> Any:
+def _label(value: object) -> Hashable:
     return tuple(map(_label, value)) if isinstance(value, list) else value
 
 
-def _source(value: Any) -> Any:
+def _source(value: object) -> Hashable:
     return LOST if value is None else _label(value)

@@ -8,7 +8,7 @@ import json
 import os
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ import pandas as pd
 from pandas_lognormal.files.atomic import replacing
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.results import state, tables
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _METADATA_KEY = b"pandas_lognormal"
 
@@ -74,12 +77,16 @@ def read(path: str | os.PathLike[str]) -> Model:
         raise ValueError(damaged) from error
 
 
-def _restore(settings: dict[str, Any], table: Any) -> Model:
+def _restore(settings: dict[str, Any], table: pa.Table) -> Model:
     frame = table.to_pandas()
     if settings.pop("digest") != _digest(settings, frame):
         raise ValueError("The digest does not match.")
     levels = [_typed(table, level["column"], level) for level in settings["levels"]]
-    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
+    index = (
+        pd.MultiIndex.from_arrays(levels)
+        if len(levels) > 1
+        else next(iter(levels), pd.RangeIndex(1))
+    )
     columns = {name: frame[name] for name in settings["columns"]}
     return state.from_state(
         {"settings": settings, "index": index, "columns": columns, "rows": None}
@@ -97,7 +104,7 @@ def _digest(settings: dict[str, Any], frame: pd.DataFrame) -> str:
     return digest.hexdigest()
 
 
-def _to_arrow(frame: pd.DataFrame) -> Any:
+def _to_arrow(frame: pd.DataFrame) -> pa.Table:
     import pyarrow as pa
 
     try:
@@ -109,7 +116,7 @@ def _to_arrow(frame: pd.DataFrame) -> Any:
         ) from None
 
 
-def _describe_modes(values: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
+def _describe_modes(values: pd.Series) -> tuple[pd.Series, dict[str, object]]:
     """Codes can stand beside the words "none" and "unknown". Parquet then holds all as text."""
     codes, modes = pd.factorize(values)
     if len({isinstance(mode, str) for mode in modes}) < 2:
@@ -119,7 +126,7 @@ def _describe_modes(values: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
     return words, {"dtype": "object", "numbers": numbers}
 
 
-def _describe(values: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
+def _describe(values: pd.Series) -> tuple[pd.Series, dict[str, object]]:
     """A key's values as Parquet should hold them, and what it takes to restore their dtype."""
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
@@ -132,15 +139,16 @@ def _describe(values: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
             writer.write_table(table)
         stream = base64.b64encode(sink.getvalue()).decode()
         description |= {"categories": stream, "ordered": bool(dtype.ordered)}
-        return categories.take(values.cat.codes).reset_index(drop=True), description
+        return categories.take(values.cat.codes.to_numpy()).reset_index(drop=True), description
     if isinstance(dtype, pd.ArrowDtype):
         plain = getattr(dtype.pyarrow_dtype, "value_type", dtype.pyarrow_dtype)  # of a dictionary
         return values.astype(pd.ArrowDtype(plain)), {"dtype": "arrow"}
-    is_nullable_text = isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA
-    return values, {"dtype": f"string[{dtype.storage}]" if is_nullable_text else str(dtype)}
+    if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
+        return values, {"dtype": f"string[{dtype.storage}]"}
+    return values, {"dtype": str(dtype)}
 
 
-def _typed(table: Any, column: str, description: dict[str, Any]) -> pd.Index:
+def _typed(table: pa.Table, column: str, description: dict[str, Any]) -> pd.Index:
     dtype = description["dtype"]
     if dtype == "arrow":
         values = pd.Index(pd.arrays.ArrowExtensionArray(table[column]))
