@@ -20,6 +20,7 @@ At: TypeAlias = Values
 QuantityName: TypeAlias = Literal[
     "mu", "sigma", "shape", "scale", "rate", "median", "mean", "quantile", "reliable_life",
     "reliability", "cdf", "hazard", "conditional_reliability",
+    "Ea", "n", "slope",  # a stress fit's coefficients
 ]  # fmt: skip
 
 

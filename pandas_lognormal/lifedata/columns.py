@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias, TypeGuard, TypeVar, cast
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,11 @@ from pandas.api.extensions import ExtensionArray
 
 from pandas_lognormal.exceptions import LifeDataError, counted, listed, located, suggestion
 from pandas_lognormal.numerics.arrays import Values
+
+if TYPE_CHECKING:
+    from pandas.api.typing import Expression
+else:
+    Expression = Hashable  # pandas 2 has no such class
 
 Table: TypeAlias = pd.DataFrame | pd.Series
 Label = TypeVar("Label", bound=Hashable)
@@ -23,7 +28,7 @@ RowValues: TypeAlias = pd.Series | pd.Index | np.ndarray | ExtensionArray | Sequ
 
 #: A label, a Series, an array, a callable of the frame or a `pd.col` expression. Where one value
 #: may stand for every row, that is `Hashable` too, as is None.
-ColumnLike: TypeAlias = Hashable | RowValues | Callable[[pd.DataFrame], object]
+ColumnLike: TypeAlias = Hashable | RowValues | Expression | Callable[[pd.DataFrame], object]
 
 
 class UnknownColumnError(LifeDataError, KeyError):
@@ -141,16 +146,16 @@ def _has_column(table: Table, label: Hashable) -> TypeGuard[pd.DataFrame]:
     return isinstance(table, pd.DataFrame) and label is not None and label in table.columns
 
 
-def is_expression(spec: object) -> bool:
+def is_expression(spec: object) -> TypeGuard[Expression]:
     # By name, since pandas 2 has no such class.
     return type(spec).__name__ == "Expression" and type(spec).__module__.startswith("pandas")
 
 
-def _evaluate(table: Table, expression: object) -> pd.Series:
+def _evaluate(table: Table, expression: Expression) -> pd.Series:
     # Calling an expression only builds another one; `assign` is the public way to evaluate it.
     name = repr(expression)
     frame = table if isinstance(table, pd.DataFrame) else table.to_frame()
-    return frame.assign(**{name: cast("pd.Series", expression)})[name]
+    return frame.assign(**{name: expression})[name]
 
 
 def _by_label(table: Table, label: Hashable, role: str) -> pd.Series:
