@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(dest="command", required=True)
 
-    def command(name: str, purpose: str, *groups: Any) -> argparse.ArgumentParser:
+    def command(
+        name: str, purpose: str, *groups: Callable[[argparse.ArgumentParser], None]
+    ) -> argparse.ArgumentParser:
         # Abbreviations would stop working whenever a later release adds a flag.
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         sub.add_argument(
@@ -130,7 +133,7 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add("--use", nargs="+", action="extend", metavar="COLUMN=VALUE", help="the stresses in use")
 
 
-def _number_or(word: str) -> Any:
+def _number_or(word: str) -> Callable[[str], float | str]:
     def number(text: str) -> float | str:
         return text if text == word else float(text)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -14,8 +14,11 @@ from pandas_lognormal.files.atomic import replacing
 from pandas_lognormal.plotting.canvas import pyplot
 from pandas_lognormal.results.fit import Fit
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def save(path: Path, draw: Callable[[], Any]) -> None:
+
+def save(path: Path, draw: Callable[[], Figure]) -> None:
     form = path.suffix.lower().removeprefix(".")
     if form not in ("png", "svg", "pdf"):
         raise ValueError(f"End the plot's name, {path.name!r}, in .png, .svg or .pdf.")
@@ -26,12 +29,12 @@ def save(path: Path, draw: Callable[[], Any]) -> None:
     pyplot().close(figure)
 
 
-def of_fit(fit: Fit, kind: str, confidence: float | None) -> Any:
+def of_fit(fit: Fit, kind: str, confidence: float | None) -> Figure:
     has_bounds = kind in ("probability", "lives") and confidence is not None
     return getattr(fit.plot, kind)(**({"confidence": confidence} if has_bounds else {})).figure
 
 
-def of_comparison(frame: pd.DataFrame, data: dict[str, Any]) -> Any:
+def of_comparison(frame: pd.DataFrame, data: dict[str, Any]) -> Figure:
     """The same groups on lognormal and on Weibull paper."""
     figure, axes = pyplot().subplots(1, 2, figsize=(14, 5), layout="constrained")
     with warnings.catch_warnings():

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pandas_lognormal.cli.arguments import given
 from pandas_lognormal.exceptions import listed, suggestion, warn
-from pandas_lognormal.lifedata.columns import match_name, with_columns
+from pandas_lognormal.lifedata.columns import ColumnLike, match_name, with_columns
 from pandas_lognormal.lifedata.stress import RELATIONSHIPS
 from pandas_lognormal.lifedata.units import unit_name
 from pandas_lognormal.models.regression import Regression
@@ -50,7 +50,7 @@ class Lives(NamedTuple):
     #: The data arguments of `fit`.
     data: dict[str, Any]
     #: `running=`, if there is anything to say.
-    running: dict[str, Any]
+    running: dict[str, ColumnLike]
     #: By label, the file's columns that are still here, with their names in the file.
     originals: dict[Hashable, Hashable]
     #: Columns that only carry what --failed-values or --running-values says.
@@ -123,7 +123,7 @@ def _among(column: pd.Series, wanted: list[str], role: str) -> Mask:
 
 
 def _from_records(
-    frame: pd.DataFrame, found: dict[str, Any], labels: dict[str, Any], args: Namespace
+    frame: pd.DataFrame, found: dict[str, Any], labels: dict[str, ColumnLike], args: Namespace
 ) -> tuple[pd.DataFrame, dict[str, Any], dict[str, Any]]:
     refuse(args, ["time", "censored", "lower", "upper", "entry"], "with ages from dates")
     if is_log := bool(given(args, "when", "asset")):
@@ -155,7 +155,9 @@ def _from_records(
     return convert(**options, **given(args, "unit"), prefix=prefix), found | made, labels
 
 
-def _with_dates(frame: pd.DataFrame, moments: list[Any], dayfirst: bool | None) -> pd.DataFrame:
+def _with_dates(
+    frame: pd.DataFrame, moments: list[Hashable], dayfirst: bool | None
+) -> pd.DataFrame:
     """Read as dates a spreadsheet's day numbers beside a typed date, and text in a given order."""
     frame = frame.copy(deep=False)
     dated = any(isinstance(moment, pd.Timestamp) for moment in moments)
@@ -208,7 +210,7 @@ def stresses(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
     return {"stress": kinds} if kinds else {}
 
 
-def at_use(fit: Any, args: Namespace) -> Any:
+def at_use(fit: Fit, args: Namespace) -> Fit:
     """The fit at the condition given by --use, if there is one."""
     if args.use is None:
         return fit

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Collection, Hashable
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -84,7 +84,7 @@ def _json(result: pd.DataFrame, stream: BinaryIO) -> None:
     stream.write(f"{text}\n".encode())
 
 
-def _json_value(value: Any) -> Any:
+def _json_value(value: object) -> object:
     return value.isoformat() if hasattr(value, "isoformat") else str(value)
 
 
@@ -97,7 +97,7 @@ def _with_text(
 ) -> pd.DataFrame:
     """The table with its header and its text changed, but for the cells of `spared`."""
 
-    def changed(value: Any) -> Any:
+    def changed(value: object) -> object:
         return change(value) if isinstance(value, str) else value
 
     result = result.copy(deep=False)

@@ -167,7 +167,7 @@ def _with_keys(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _protect_inputs(args: Namespace) -> None:
-    sources: list[Any] = [*given(args, "fit").values()]
+    sources: list[str | Path | int] = [*given(args, "fit").values()]
     with suppress(OSError, ValueError):  # standard input may be no file at all
         sources.append(sys.stdin.fileno() if args.file == "-" else args.file)
     targets: list[Path] = list(given(args, "out", "save", "plot").values())

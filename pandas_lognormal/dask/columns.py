@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 import dask.dataframe as dd
 import pandas as pd
@@ -11,7 +11,7 @@ from dask.base import tokenize
 
 from pandas_lognormal.dask.expressions import Sealed, evaluate, require_row_by_row
 from pandas_lognormal.exceptions import LifeDataError
-from pandas_lognormal.lifedata.columns import LOST, find, has_label, is_expression
+from pandas_lognormal.lifedata.columns import LOST, ColumnLike, find, has_label, is_expression
 from pandas_lognormal.lifedata.groups import Key
 
 
@@ -20,7 +20,7 @@ class Labeller:
 
     def __init__(self, frame: dd.DataFrame) -> None:
         self._frame, self.empty = frame, empty_like(frame)
-        self._used: list[Any] = []
+        self._used: list[Hashable] = []
         self._computed: dict[str, dd.Series] = {}
 
     @property
@@ -34,7 +34,7 @@ class Labeller:
     def needed(self) -> dd.DataFrame:
         return self._extended(self._frame[list(dict.fromkeys(self._used))])
 
-    def label(self, spec: Any, role: str) -> tuple[Any, Key]:
+    def label(self, spec: ColumnLike, role: str) -> tuple[Hashable, Key]:
         """A label or a constant to use in its place; and its name and source, for a later frame."""
         if isinstance(spec, pd.Grouper):
             spec = self._grouper_label(spec)
@@ -59,11 +59,12 @@ class Labeller:
             )
         if isinstance(spec, str | tuple):
             find(self.empty, spec, role)  # raises for a wrong label, while all columns are in view
-        if has_label(self.empty, spec) and spec in self.empty.columns:
-            self._used.append(spec)
-        return spec, Key(spec, spec if has_label(self.empty, spec) else LOST)
+        label = cast(Hashable, spec)
+        if has_label(self.empty, label) and label in self.empty.columns:
+            self._used.append(label)
+        return label, Key(label, label if has_label(self.empty, label) else LOST)
 
-    def key(self, spec: Any) -> tuple[Any, Key]:
+    def key(self, spec: ColumnLike) -> tuple[Hashable, Key]:
         """As `label`, but always a column, since a shuffle needs one."""
         label, key = self.label(spec, "by")
         if label not in self.empty.columns and label not in self._computed:
@@ -81,14 +82,14 @@ class Labeller:
             )
         return label
 
-    def _is_own(self, values: Any) -> bool:
+    def _is_own(self, values: dd.Series) -> bool:
         return (
             has_label(self.empty, values.name)
             and values.name in self.empty.columns
             and tokenize(self._frame[values.name]) == tokenize(values)
         )
 
-    def _add(self, values: Any, role: str) -> str:
+    def _add(self, values: dd.Series, role: str) -> str:
         if values.divisions != self._frame.divisions:
             raise _unpaired(f"{role}=")
         label = f"{role}= ({len(self._computed) + 1})"

@@ -28,12 +28,12 @@ def require_row_by_row(expression: Any, role: str) -> None:
 class Sealed:
     """Keeps Dask from comparing or calling an expression, which would only build another."""
 
-    spec: Any
+    spec: object
 
     def __dask_tokenize__(self) -> str:
         return repr(self.spec)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         stream = io.BytesIO()
         _Pickler(stream).dump(self.spec)
         return _unpickled, (stream.getvalue(),)
@@ -52,8 +52,8 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _rebuilt(kind: type, state: dict[str, Any]) -> Any:
-    expression: Any = object.__new__(kind)
+def _rebuilt(kind: type, state: dict[str, object]) -> object:
+    expression: object = object.__new__(kind)
     vars(expression).update(state)
     return expression
 

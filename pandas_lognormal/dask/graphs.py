@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
 import dask.dataframe as dd
 import pandas as pd
+from dask.delayed import Delayed
 
 from pandas_lognormal.dask import partitions
 from pandas_lognormal.dask.columns import Labeller, empty_like
 from pandas_lognormal.exceptions import collected
 from pandas_lognormal.lifedata.ages import time_sources
-from pandas_lognormal.lifedata.columns import LOST, has_label
+from pandas_lognormal.lifedata.columns import LOST, ColumnLike, has_label
 from pandas_lognormal.lifedata.groups import Key
 from pandas_lognormal.lifedata.lives import takes_all_as_failures
 from pandas_lognormal.lifedata.overlooked import warn_of_unused_status
@@ -28,15 +29,15 @@ from pandas_lognormal.results.augment import Request
 @dataclass(frozen=True)
 class LazyFit:
     #: A delayed `partitions.Outcome`.
-    outcome: Any
+    outcome: Delayed
     #: The same fit of no rows, which gives the results their columns and dtypes.
     blank: Model
     #: The frame with any temporary columns, and the labels of the keys and the times in it.
     labeller: Labeller
-    keys: list[Any]
-    times: dict[str, Any]
+    keys: list[Hashable]
+    times: dict[str, Hashable]
     #: How the caller gave the keys and the other columns. That may be code, so it stays here.
-    given: tuple[tuple[Key, ...], dict[str, Any]]
+    given: tuple[tuple[Key, ...], dict[str, ColumnLike]]
 
     def compute(self) -> partitions.Outcome:
         model, messages = self.outcome.compute()
@@ -51,7 +52,8 @@ def fit_lazily(frame: dd.DataFrame, roles: Roles, options: Options) -> LazyFit:
         for r in partitions.COLUMN_ROLES
         if (s := getattr(roles, r)) is not None
     }
-    roles = replace(roles, **{role: label for role, (label, _) in given.items()})
+    columns: dict[str, Any] = {role: label for role, (label, _) in given.items()}
+    roles = replace(roles, **columns)
     roles = roles.completed(labeller.empty)
     found = {
         r: given.get(r) or labeller.label(s, r)
@@ -108,7 +110,9 @@ def augment_lazily(fit: LazyFit, request: Request) -> dd.DataFrame:
     return _scored(fit.labeller, model, fit.blank, fit.keys, fit.times, request)
 
 
-def score_lazily(frame: dd.DataFrame, model: Model, time: Any, request: Request) -> dd.DataFrame:
+def score_lazily(
+    frame: dd.DataFrame, model: Model, time: ColumnLike, request: Request
+) -> dd.DataFrame:
     labeller, model = Labeller(frame), model.without_rows()
     keys = [
         k.source if k.source is LOST else labeller.label(k.source, "by")[0]
@@ -122,10 +126,10 @@ def score_lazily(frame: dd.DataFrame, model: Model, time: Any, request: Request)
 
 def _scored(
     labeller: Labeller,
-    lazy: Any,
+    lazy: Model | Delayed,
     like: Model,
-    keys: list[Any],
-    times: dict[str, Any],
+    keys: list[Hashable],
+    times: dict[str, Hashable],
     request: Request,
 ) -> dd.DataFrame:
     if request.confidence is not None:
@@ -142,7 +146,7 @@ def _scored(
     return frame.map_partitions(partitions.score_with, shared, meta=meta)
 
 
-def _for_every_partition(*delayed: Any) -> dd.Series:
+def _for_every_partition(*delayed: Delayed) -> dd.Series:
     """Delayed values as a Series of one partition, which `map_partitions` hands to all of them.
 
     Before Dask 2025.5 it would pass on a Delayed itself, without computing it.
@@ -165,5 +169,5 @@ def _shuffle_method(empty: pd.DataFrame) -> str | None:
     return "tasks" if is_binned or not all(isinstance(label, str) for label in empty) else None
 
 
-def _holds_words(empty: pd.DataFrame, label: Any) -> bool:
+def _holds_words(empty: pd.DataFrame, label: Hashable) -> bool:
     return has_label(empty, label) and label in empty and empty[label].dtype.kind not in "biuf"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.exceptions import FitWarning, LifeDataError, collected, listed
-from pandas_lognormal.lifedata.columns import Column, find
+from pandas_lognormal.lifedata.columns import Column, ColumnLike, find
 from pandas_lognormal.lifedata.groups import Groups, Key, group_rows
 from pandas_lognormal.lifedata.lives import read_lives
 from pandas_lognormal.lifedata.roles import Roles
@@ -23,6 +23,7 @@ from pandas_lognormal.lifedata.status import read_status
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.kinds import kind_of
 from pandas_lognormal.models.options import Options
+from pandas_lognormal.numerics.arrays import Ints
 from pandas_lognormal.numerics.blocks import joined, one_thread
 from pandas_lognormal.results.augment import Request, score
 
@@ -52,7 +53,7 @@ class Outcome(NamedTuple):
     warnings: list[FitWarning]
 
 
-def distinct_words(partition: pd.DataFrame, label: Any) -> pd.Series:
+def distinct_words(partition: pd.DataFrame, label: Hashable) -> pd.Series:
     return partition[label].drop_duplicates().astype(object)
 
 
@@ -64,7 +65,9 @@ def decode(words: list[pd.Series], role: str) -> pd.Series:
 
 
 def fit_partition(partition: pd.DataFrame, job: Job, meanings: pd.Series | None) -> Piece:
-    columns = {r: _named(partition, getattr(job.roles, r), job.temporary) for r in COLUMN_ROLES}
+    columns: dict[str, Any] = {
+        r: _named(partition, getattr(job.roles, r), job.temporary) for r in COLUMN_ROLES
+    }
     roles, options = replace(job.roles, **columns), job.options
     if job.worded and meanings is not None:
         status = find(partition, columns[job.worded], job.worded)
@@ -118,8 +121,8 @@ def announced(outcome: Outcome) -> Model:
 class Scoring:
     """An `augment` whose columns are all labels or constants."""
 
-    keys: list[Any]
-    times: dict[str, Any]
+    keys: list[Hashable]
+    times: dict[str, Hashable]
     request: Request
     temporary: dict[str, Hashable]
 
@@ -143,15 +146,19 @@ def score_partition(partition: pd.DataFrame, model: Model, scoring: Scoring) -> 
         return score(partition, model, given, request).drop(columns=list(scoring.temporary))
 
 
-def relabelled(model: Model, keys: tuple[Key, ...], sources: dict[str, Any]) -> Model:
+def relabelled(model: Model, keys: tuple[Key, ...], sources: dict[str, ColumnLike]) -> Model:
     """The same fit, with other ways to find its columns in a frame."""
     groups = replace(model.layout.groups, keys=keys)
     return replace(model, layout=replace(model.layout, groups=groups, sources=sources))
 
 
-def _named(partition: pd.DataFrame, label: Any, temporary: dict[str, Hashable]) -> Any:
+def _named(
+    partition: pd.DataFrame, label: ColumnLike, temporary: dict[str, Hashable]
+) -> ColumnLike:
     """A temporary column under the caller's name for it, so that messages use that."""
-    return partition[label].rename(temporary[label]) if label in temporary else label
+    if isinstance(label, str) and label in temporary:
+        return pd.Series(partition[label], name=temporary[label], copy=False)
+    return label
 
 
 def _renamed(groups: Groups, job: Job) -> Groups:
@@ -161,7 +168,7 @@ def _renamed(groups: Groups, job: Job) -> Groups:
     )
 
 
-def _sorted(indexes: list[pd.Index]) -> tuple[pd.Index, Any]:
+def _sorted(indexes: list[pd.Index]) -> tuple[pd.Index, Ints]:
     frames = [index.set_names(range(index.nlevels)).to_frame(index=False) for index in indexes]
     keys = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
     codes, groups = group_rows(keys, [values for _, values in keys.items()])

@@ -3,13 +3,28 @@
 from __future__ import annotations
 
 import textwrap
-from typing import Any
+from collections.abc import Hashable, Iterable
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.exceptions import listed
 from pandas_lognormal.numerics.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.text import Annotation
+
+#: Keyword arguments for matplotlib.
+Style: TypeAlias = dict[str, Any]
+#: What a legend shows beside a name.
+Handle: TypeAlias = "Artist | tuple[Artist, ...]"
+#: What `groups=` takes: one group's key, or several.
+Groups: TypeAlias = Hashable | Iterable[Hashable]
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -18,11 +33,11 @@ COLOURS += ["#882255", "#999933", "#332288", "#888888", "#117733", "#AA4499", "#
 MARKERS = "osD^vPX<>"
 MOST_GROUPS = 6
 MOST_POINTS = 300
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_PLAIN: Style = {"parse_math": False, "usetex": False}
 _LONGEST_LABEL = 40
 
 
-def pyplot() -> Any:
+def pyplot() -> ModuleType:
     try:
         import matplotlib.pyplot
     except ImportError:
@@ -32,7 +47,7 @@ def pyplot() -> Any:
     return matplotlib.pyplot
 
 
-def axes(ax: Any, height: float = 4.8) -> Any:
+def axes(ax: Axes | None, height: float = 4.8) -> Axes:
     if ax is None:
         ax = pyplot().subplots(figsize=(7.6, height), layout="constrained")[1]
     ax.grid(True, color="0.88", linewidth=0.6)
@@ -45,32 +60,38 @@ def colour(k: int) -> str:
     return COLOURS[k % len(COLOURS)]
 
 
-def dots(k: int) -> dict[str, Any]:
+def dots(k: int) -> Style:
     marker = MARKERS[k % len(MARKERS)]
     return {"color": colour(k), "marker": marker, "markersize": 3.5, "linestyle": "none"}
 
 
-def plain(label: Any) -> str:
+def plain(label: object) -> str:
     text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
-def describe(ax: Any, title: str, x: str, y: str, notes: list[str]) -> Any:
+def _inches_wide(ax: Axes) -> float:
+    return ax.get_position().width * ax.figure.figure.get_figwidth()
+
+
+def describe(ax: Axes, title: str, x: str, y: str, notes: list[str]) -> Annotation:
     """The title, the axes' names, and a line of small print under the title, which it returns."""
     ax.set_xlabel(x, **_PLAIN)
     ax.set_ylabel(y, **_PLAIN)
-    letters = int(np.clip(16 * ax.get_position().width * ax.figure.get_figwidth(), 40, 95))
+    letters = int(np.clip(16 * _inches_wide(ax), 40, 95))
     note = "\n".join(textwrap.wrap("; ".join(filter(None, notes)), letters))
     ax.set_title(title, loc="left", pad=8 + 10 * len(note.splitlines()), **_PLAIN)
-    place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
+    place: Style = _PLAIN | {
+        "xycoords": "axes fraction",
+        "textcoords": "offset points",
+        "va": "bottom",
+    }
     # Counted in the layout, a long note would squeeze the axes, and then need more room still.
-    return ax.annotate(
-        note, (0, 1), (0, 3), fontsize=8, color="0.35", in_layout=False, **place, **_PLAIN
-    )
+    return ax.annotate(note, (0, 1), (0, 3), fontsize=8, color="0.35", in_layout=False, **place)
 
 
-def legend(ax: Any, entries: list[tuple[Any, str]], title: Any = None) -> None:
+def legend(ax: Axes, entries: list[tuple[Handle, str]], title: str | None = None) -> None:
     """Beside the plot, where it hides nothing."""
     if not entries:
         return
@@ -87,15 +108,15 @@ def legend(ax: Any, entries: list[tuple[Any, str]], title: Any = None) -> None:
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set(text=label, **_PLAIN)
     if title:
-        box.set_title(title, prop={"size": 9})
-        box.get_title().set(**_PLAIN)
+        box.set_title(title)
+        box.get_title().set(fontsize=9, **_PLAIN)
 
 
-def name_rows(ax: Any, labels: list[str]) -> None:
+def name_rows(ax: Axes, labels: list[str]) -> None:
     ax.set_yticks(range(len(labels)), labels, fontsize=9, **_PLAIN)
 
 
-def number(value: float, _: Any = None) -> str:
+def number(value: float, _: int | None = None) -> str:
     return f"{value:,.10g}" if value == 0 or 1e-3 <= abs(value) < 1e7 else _power(value)
 
 
@@ -104,7 +125,7 @@ def _power(value: float) -> str:
     return f"{float(digits):g}e{int(exponent)}"
 
 
-def number_ticks(axis: Any) -> None:
+def number_ticks(axis: Axis) -> None:
     """Ordinary numbers, and on a log axis few enough of them to read. Call it after the limits."""
     from matplotlib import ticker
 
@@ -114,7 +135,7 @@ def number_ticks(axis: Any) -> None:
         if decades < 0.9:
             axis.set_major_locator(ticker.MaxNLocator(5))
         else:
-            room = axis.axes.get_position().width * axis.axes.figure.get_figwidth() / decades
+            room = _inches_wide(axis.axes) / decades
             steps = (1, 2, 5) if room > 2.5 else (1, 3) if room > 1.7 else (1,)  # inches a decade
             axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7 if decades > 5 else 12))
         axis.set_minor_formatter(ticker.NullFormatter())
@@ -123,7 +144,7 @@ def number_ticks(axis: Any) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(number))
 
 
-def percent_ticks(axis: Any) -> None:
+def percent_ticks(axis: Axis) -> None:
     from matplotlib import ticker
 
     axis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
@@ -137,12 +158,12 @@ def thinned(heights: Floats) -> Ints:
     return np.unique(np.minimum(heights.searchsorted(levels), len(heights) - 1))
 
 
-def pick(index: pd.Index, wanted: Any) -> Ints:
+def pick(index: pd.Index, wanted: Groups) -> Ints:
     """The positions of the groups named by `groups=`."""
     is_one = not pd.api.types.is_list_like(wanted) or (
         isinstance(wanted, tuple) and index.nlevels > 1
     )
-    keys = [wanted] if is_one else list(wanted)
+    keys = list(wanted) if isinstance(wanted, Iterable) and not is_one else [wanted]
     positions = index.get_indexer(pd.Index(keys))
     if not keys or (positions < 0).any():
         absent = listed(key for key, k in zip(keys, positions, strict=True) if k < 0) or "nothing"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,11 @@ import pandas as pd
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas
+from pandas_lognormal.plotting.canvas import Groups
 from pandas_lognormal.plotting.sheet import Entry, Sheet
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
 NAMES = {"reliability": "Reliability", "cdf": "Share failed", "pdf": "Density", "hazard": "Hazard"}
@@ -51,9 +53,11 @@ class Curves:
     def draw(self, sheet: Sheet, kind: str, colours: range) -> tuple[list[Entry], list[Entry]]:
         """Draw them, carry any earlier curves as far, and return the legend's entries and key."""
         ax, (_, end) = sheet.ax, sheet.span("ages", 0, self._end(kind))
-        entries, drawn = [], sheet.kept.setdefault("curves", [])
+        entries: list[Entry] = []
+        drawn = sheet.kept.setdefault("curves", [])
         for k, (number, label) in enumerate(zip(colours, self.labels, strict=True)):
-            curve, style = self.curve.take(k), {"color": canvas.colour(number), "linewidth": 1.8}
+            curve = self.curve.take(k)
+            style: canvas.Style = {"color": canvas.colour(number), "linewidth": 1.8}
             (inside,) = ax.plot([], [], **style)
             (beyond,) = ax.plot([], [], linestyle=(0, (3, 2)), **style)
             entries.append((inside, label))
@@ -86,8 +90,9 @@ class Curves:
             ends = np.maximum(ends, np.where(peak < 4 * ends, 1.4 * peak, 0))
         return float(np.max(ends))
 
-    def _key(self, ax: Any, kind: str, end: float) -> list[Entry]:
-        key, peak = [], self.curve.hazard_peak()
+    def _key(self, ax: Axes, kind: str, end: float) -> list[Entry]:
+        key: list[Entry] = []
+        peak = self.curve.hazard_peak()
         if (self.seen_until < end).any():
             key.append((ax.plot([], [], color="0.3", linestyle=(0, (3, 2)))[0], "beyond the data"))
         if kind == "hazard" and ((peak > self.curve.threshold) & (peak <= end)).any():
@@ -102,35 +107,43 @@ class DistributionPlots:
         self._curve = type(curve)(*(np.ravel(part) for part in vars(curve).values()))
         self._index = pd.RangeIndex(self._curve.mu.size) if index is None else index
 
-    def reliability(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
+    def reliability(
+        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+    ) -> Axes:
         """Reliability against age.
 
         >>> ax = pln.Lognormal(8, 0.5).plot.reliability()
         """
         return self._draw("reliability", ax, groups, label)
 
-    def cdf(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
+    def cdf(
+        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+    ) -> Axes:
         """The share failed against age.
 
         >>> ax = pln.Lognormal(8, 0.5).plot.cdf()
         """
         return self._draw("cdf", ax, groups, label)
 
-    def pdf(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
+    def pdf(
+        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+    ) -> Axes:
         """The density against age.
 
         >>> ax = pln.Lognormal(8, 0.5).plot.pdf()
         """
         return self._draw("pdf", ax, groups, label)
 
-    def hazard(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
+    def hazard(
+        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+    ) -> Axes:
         """The hazard against age, with its peak marked.
 
         >>> ax = pln.Lognormal(8, 0.5).plot.hazard()
         """
         return self._draw("hazard", ax, groups, label)
 
-    def _draw(self, kind: str, ax: Any, groups: Any, label: str | None) -> Any:
+    def _draw(self, kind: str, ax: Axes | None, groups: Groups, label: str | None) -> Axes:
         index, defined = self._index, ~np.isnan(self._curve.mu + self._curve.sigma)
         shown = np.arange(len(index)) if groups is None else canvas.pick(index, groups)
         shown = shown[defined[shown]][: canvas.MOST_GROUPS if groups is None else None]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Literal, TypeAlias, cast, overload
 
 import numpy as np
 
@@ -12,12 +13,18 @@ from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas, paper, ranking, stress
+from pandas_lognormal.plotting.canvas import Groups
 from pandas_lognormal.plotting.curves import NAMES, Curves
 from pandas_lognormal.plotting.selection import Selection, entry_note
 from pandas_lognormal.plotting.sheet import Entry, Sheet
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 #: What goes on one pair of axes of a probability plot, and its notes.
 Page: TypeAlias = tuple[list[paper.Trace], list[str]]
+#: An array of axes.
+Panels: TypeAlias = np.ndarray
 
 
 class FitPlots:
@@ -33,15 +40,48 @@ class FitPlots:
     def __init__(self, model: Model) -> None:
         self._model = model
 
+    @overload
     def probability(
         self,
         *,
-        ax: Any = None,
-        groups: Any = None,
+        ax: Axes | None = None,
+        groups: Groups = None,
+        label: str | None = None,
+        confidence: float | None = 0.90,
+        panels: Literal[False] = False,
+    ) -> Axes: ...
+
+    @overload
+    def probability(
+        self,
+        *,
+        ax: Axes | Panels | None = None,
+        groups: Groups = None,
+        label: str | None = None,
+        confidence: float | None = 0.90,
+        panels: Literal[True],
+    ) -> Panels: ...
+
+    @overload
+    def probability(
+        self,
+        *,
+        ax: Axes | Panels | None = None,
+        groups: Groups = None,
+        label: str | None = None,
+        confidence: float | None = 0.90,
+        panels: bool,
+    ) -> Axes | Panels: ...
+
+    def probability(
+        self,
+        *,
+        ax: Axes | Panels | None = None,
+        groups: Groups = None,
         label: str | None = None,
         confidence: float | None = 0.90,
         panels: bool = False,
-    ) -> Any:
+    ) -> Axes | Panels:
         """The data, the fitted line and its pointwise band, on the distribution's own paper.
 
         With `panels`, each group has its own axes, and `ax` and the result are arrays of them.
@@ -59,7 +99,7 @@ class FitPlots:
         panels |= len(pages) > 1
         names, notes = (paper.age_name(selection), NAMES["cdf"]), [*pages[0][1], selection.note]
         if not panels:
-            sheet = Sheet.on(ax, label, selection.name)
+            sheet = Sheet.on(cast("Axes | None", ax), label, selection.name)
             # A further fit goes on the paper that is there, on which it may be a curve.
             family, title = sheet.kept.setdefault("paper", (model.options.family, title))
             heading = selection.labels[0] if by_level else selection.key_names
@@ -78,13 +118,13 @@ class FitPlots:
 
     def stress(
         self,
-        column: Any = None,
+        column: Hashable = None,
         *,
-        ax: Any = None,
-        groups: Any = None,
+        ax: Axes | None = None,
+        groups: Groups = None,
         label: str | None = None,
-        life_axis: str | None = None,
-    ) -> Any:
+        life_axis: Literal["x", "y"] | None = None,
+    ) -> Axes:
         """Life against stress on the relationship's own axes: failures, run-outs and percentiles.
 
         An inverse power is drawn as an S-N chart, with life along the bottom; `life_axis` ("x" or
@@ -93,30 +133,40 @@ class FitPlots:
 
         >>> ax = motor_fit.at({"celsius": 130}).plot.stress()
         """
-        raise ValueError("plot.stress needs a fit made with stress=.")
+        model = self._regression()
+        selection = Selection.of(model, groups)
+        return stress.life_against_stress(model, selection, column, life_axis, ax, label)
 
-    def reliability(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
+    def reliability(
+        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+    ) -> Axes:
         """The fitted reliability, over the Kaplan-Meier or Turnbull steps.
 
         >>> ax = fan_fit.plot.reliability()
         """
         return self._curve("reliability", ax, groups, label)
 
-    def cdf(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
+    def cdf(
+        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+    ) -> Axes:
         """The fitted share failed, over the same steps.
 
         >>> ax = fan_fit.plot.cdf()
         """
         return self._curve("cdf", ax, groups, label)
 
-    def pdf(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
+    def pdf(
+        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+    ) -> Axes:
         """The fitted density.
 
         >>> ax = fan_fit.plot.pdf()
         """
         return self._curve("pdf", ax, groups, label)
 
-    def hazard(self, *, ax: Any = None, groups: Any = None, label: str | None = None) -> Any:
+    def hazard(
+        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+    ) -> Axes:
         """The fitted hazard, with its peak marked, and dashed beyond the data.
 
         >>> ax = fan_fit.plot.hazard()
@@ -127,11 +177,11 @@ class FitPlots:
         self,
         life: float = 0.90,
         *,
-        ax: Any = None,
-        groups: Any = None,
+        ax: Axes | None = None,
+        groups: Groups = None,
         label: str | None = None,
         confidence: float | None = 0.90,
-    ) -> Any:
+    ) -> Axes:
         """The groups ranked by the age that the share `life` reaches, with two-sided bounds.
 
         >>> fan_fit.plot.lives(0.99).get_xlabel()
@@ -139,11 +189,14 @@ class FitPlots:
         """
         return ranking.lives(self._model, life, confidence, ax, groups, label)
 
+    def _regression(self) -> Regression:
+        raise ValueError("plot.stress needs a fit made with stress=.")
+
     def _pages(self, selection: Selection, confidence: float | None, panels: bool) -> list[Page]:
         traces, notes = paper.traces(self._model, selection.shown, selection.labels, confidence)
         return [([trace], notes) for trace in traces] if panels else [(traces, notes)]
 
-    def _curve(self, kind: str, ax: Any, groups: Any, label: str | None) -> Any:
+    def _curve(self, kind: str, ax: Axes | None, groups: Groups, label: str | None) -> Axes:
         model = self._model
         selection = Selection.of(model, groups)
         seen = np.nan_to_num(model.oldest[1, selection.shown], nan=np.inf)
@@ -170,17 +223,8 @@ class _StressPlots(FitPlots):
     _model: Regression
     _draws_levels = True
 
-    def stress(
-        self,
-        column: Any = None,
-        *,
-        ax: Any = None,
-        groups: Any = None,
-        label: str | None = None,
-        life_axis: str | None = None,
-    ) -> Any:
-        selection = Selection.of(self._model, groups)
-        return stress.life_against_stress(self._model, selection, column, life_axis, ax, label)
+    def _regression(self) -> Regression:
+        return self._model
 
     def _pages(self, selection: Selection, confidence: float | None, panels: bool) -> list[Page]:
         return [stress.level_traces(self._model, group, confidence) for group in selection.shown]
@@ -191,7 +235,7 @@ def plots_of(model: Model) -> FitPlots:
 
 
 def _steps(
-    ax: Any, sample: Sample, reached: Floats, oldest: Floats, colours: range, rising: bool
+    ax: Axes, sample: Sample, reached: Floats, oldest: Floats, colours: range, rising: bool
 ) -> Entry:
     """Turnbull's steps slope, since each lies somewhere between two inspections."""
     steps = estimate_steps(sample)
@@ -212,11 +256,12 @@ def _steps(
     return ax.plot([], [], color="0.3", linewidth=0.8)[0], name
 
 
-def _panels(count: int, given: Any, title: str, wide: bool) -> Any:
+def _panels(count: int, given: Axes | Panels | None, title: str, wide: bool) -> Panels:
     if given is not None:
-        if np.size(given) < count:
-            raise ValueError(f"panels=True needs {count} axes in ax=; got {np.size(given)}.")
-        return np.ravel(given)[:count]
+        grid = np.asarray(given).ravel()
+        if grid.size < count:
+            raise ValueError(f"panels=True needs {count} axes in ax=; got {grid.size}.")
+        return grid[:count]
     columns = 2 if count == 4 else min(count, 2 if wide else 3)
     rows = -(-count // columns)
     size = (max((6.5 if wide else 4) * columns, 7), 3.1 * rows + 0.4)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any, entry_note
 from pandas_lognormal.plotting.sheet import Entry, Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # In order of preference: a tick that would crowd an earlier one is left out.
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, *10.0 ** -np.arange(4, 13), 0.9999]
@@ -85,7 +88,8 @@ def traces(
 
 def draw(sheet: Sheet, family: Family, drawn: list[Trace], first: int = 0) -> list[Entry]:
     """Draw the traces on paper for this family, and return the legend's entries."""
-    ax, entries = sheet.ax, []
+    ax = sheet.ax
+    entries: list[Entry] = []
     for k, trace in zip(sheet.colours(len(drawn), first), drawn, strict=True):
         colour = canvas.colour(k)
         (line,) = ax.plot(trace.line_ages, trace.line_shares, color=colour, linewidth=1.4)
@@ -102,7 +106,7 @@ def draw(sheet: Sheet, family: Family, drawn: list[Trace], first: int = 0) -> li
     return entries
 
 
-def _rule(ax: Any, family: Family, ages: Floats, low: float, high: float) -> None:
+def _rule(ax: Axes, family: Family, ages: Floats, low: float, high: float) -> None:
     @np.errstate(all="ignore")
     def height(share: Floats) -> Floats:
         return family.quantile(np.clip(share, 1e-15, 1 - 1e-15))

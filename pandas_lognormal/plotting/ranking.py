@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,12 @@ from pandas_lognormal.exceptions import counted
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas
+from pandas_lognormal.plotting.canvas import Groups
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any, named, omission
 from pandas_lognormal.plotting.sheet import Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_ROWS = 30
 
@@ -32,8 +36,13 @@ class _Bars(NamedTuple):
 
 @np.errstate(all="ignore")
 def lives(
-    model: Model, life: float, confidence: float | None, ax: Any, groups: Any, label: str | None
-) -> Any:
+    model: Model,
+    life: float,
+    confidence: float | None,
+    ax: Axes | None,
+    groups: Groups,
+    label: str | None,
+) -> Axes:
     if not 0 < life < 1:
         raise ValueError(f"life must lie between 0 and 1 (0.90 is B10); got {life!r}.")
     estimates, every = model.estimates, model.curve.quantile(np.array(1 - life))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from pandas_lognormal.lifedata.units import unit_name
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.plotting import canvas
+from pandas_lognormal.plotting.canvas import Groups
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Selection:
     note: str
 
     @classmethod
-    def of(cls, model: Model, groups: Any, most: int = canvas.MOST_GROUPS) -> Selection:
+    def of(cls, model: Model, groups: Groups, most: int = canvas.MOST_GROUPS) -> Selection:
         """The groups asked for, or else the few with the most failures."""
         estimates = model.estimates
         solved = ~np.isnan(estimates.mu)
@@ -66,7 +66,7 @@ class Selection:
         return f"{what} ({self.unit})" if self.unit else what
 
 
-def named(model: Model, groups: Any) -> Ints:
+def named(model: Model, groups: Groups) -> Ints:
     if not model.grouped:
         raise ValueError("groups= chooses among groups, and this fit has none.")
     return canvas.pick(model.index, groups)

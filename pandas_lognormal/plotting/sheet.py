@@ -5,15 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pandas_lognormal.plotting import canvas
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.text import Annotation
 
 #: A legend's handle and its text.
-Entry = tuple[Any, str]
+Entry: TypeAlias = tuple[canvas.Handle, str]
 _ATTRIBUTE = "_pandas_lognormal_sheet"
 
 
@@ -33,7 +34,7 @@ class Layer:
 
 @dataclass
 class Sheet:
-    ax: Any
+    ax: Axes
     layers: list[Layer] = field(default_factory=list)
     colours_used: int = 0
     #: What each kind of plot needs to know of the earlier layers.
@@ -41,7 +42,7 @@ class Sheet:
     small_print: Annotation | None = None
 
     @classmethod
-    def on(cls, ax: Any, label: object, name: str, height: float = 4.8) -> Sheet:
+    def on(cls, ax: Axes | None, label: object, name: str, height: float = 4.8) -> Sheet:
         """The sheet of these axes, or of new ones, with a further layer begun."""
         ax = canvas.axes(ax, height)
         sheet = getattr(ax, _ATTRIBUTE, None)

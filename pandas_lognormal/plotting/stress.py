@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,6 +16,10 @@ from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas, paper
 from pandas_lognormal.plotting.selection import Selection
 from pandas_lognormal.plotting.sheet import Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 _PERCENTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
 
@@ -50,11 +55,11 @@ def level_traces(
 def life_against_stress(
     model: Regression,
     selection: Selection,
-    column: Any,
-    life_axis: str | None,
-    ax: Any,
+    column: Hashable,
+    life_axis: Literal["x", "y"] | None,
+    ax: Axes | None,
     label: str | None,
-) -> Any:
+) -> Axes:
     stress = model.stress
     columns = [relationship.column for relationship in stress]
     check_choice("column", columns[0] if column is None else column, columns)
@@ -74,8 +79,8 @@ def life_against_stress(
     colours = sheet.colours(len(selection.shown))
     assert sample.stress is not None
 
-    def plot(level: Floats, life: Floats, **style: Any) -> Any:
-        return ax.plot(*((life, level) if sideways else (level, life)), **style)[0]
+    def plot(level: Floats, life: Floats, **style: Any) -> Line2D:
+        return sheet.ax.plot(*((life, level) if sideways else (level, life)), **style)[0]
 
     tested = sample.stress[along][0]
     reach = np.r_[tested, [] if model.use is None else model.use[along][0][selection.shown]]
@@ -98,7 +103,7 @@ def life_against_stress(
             life[failed],
             **canvas.dots(colours[k]) | {"marker": "o", "markersize": 4},
         )
-        run_out = {
+        run_out: canvas.Style = {
             "marker": ">" if sideways else "^",
             "markerfacecolor": "white",
             "zorder": 3,
@@ -106,7 +111,7 @@ def life_against_stress(
         }
         plot(level[~failed], life[~failed], **canvas.dots(colours[k]) | run_out)
 
-    grey = {"color": "0.3", "linestyle": "none"}
+    grey: canvas.Style = {"color": "0.3", "linestyle": "none"}
     key = [
         (ax.plot([], [], color="0.3", linestyle=s)[0], f"{p:.0%} failed")
         for p, s in _PERCENTILES.items()
@@ -164,7 +169,7 @@ def _points(
     return level, np.where(life > start, start + (life - start) * np.exp(rise), life), failed
 
 
-def _rule(ax: Any, shown: Relationship, levels: Floats, sideways: bool) -> None:
+def _rule(ax: Axes, shown: Relationship, levels: Floats, sideways: bool) -> None:
     stress, life = ("y", "x") if sideways else ("x", "y")
     ax.set(**{f"{life}scale": "log"})
     if isinstance(shown, Arrhenius):  # straight in 1/T, with hotter to the right

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.exceptions import LifeDataError, listed, refuse_rows
-from pandas_lognormal.lifedata.columns import LOST, Column, find, find_or_repeat, has_label
+from pandas_lognormal.lifedata.columns import (
+    LOST,
+    Column,
+    ColumnLike,
+    find,
+    find_or_repeat,
+    has_label,
+)
 from pandas_lognormal.lifedata.numbers import content, decategorised, to_times
 from pandas_lognormal.lifedata.units import in_unit
 from pandas_lognormal.lifedata.words import as_words, matching
@@ -23,16 +29,16 @@ _SPREADSHEET_DAY_ZERO = pd.Timestamp("1899-12-30")
 class Clock:
     """By role, an array of UTC datetimes or of floats. Missing readings compare as False."""
 
-    readings: dict[str, Any]
+    readings: dict[str, np.ndarray]
     titles: dict[str, str]
-    sources: dict[str, Any]
+    sources: dict[str, ColumnLike]
     unit: str
     dated: bool
     #: Whether `as_of` is a date with no time of day.
     as_of_is_a_day: bool = False
 
     @classmethod
-    def read(cls, frame: pd.DataFrame, unit: str, **specs: Any) -> Clock:
+    def read(cls, frame: pd.DataFrame, unit: str, **specs: ColumnLike) -> Clock:
         columns = {r: _find(frame, spec, r) for r, spec in specs.items() if spec is not None}
         columns = _with_text_parsed(columns)
         filled = [column for column in columns.values() if column.values.notna().any()]
@@ -61,19 +67,19 @@ class Clock:
         """Meter readings keep their own, which is unknown."""
         return self.unit if self.dated else None
 
-    def later_that_day(self, moments: Any, as_of: Any) -> Mask:
+    def later_that_day(self, moments: np.ndarray, as_of: np.ndarray) -> Mask:
         """The moments that a user may have meant `as_of` to include."""
         if not self.as_of_is_a_day:
             return np.zeros(len(moments), dtype=bool)
         return (moments > as_of) & (moments - as_of < np.timedelta64(1, "D"))
 
-    def elapsed(self, start: Any, end: Any) -> Floats:
+    def elapsed(self, start: np.ndarray, end: np.ndarray) -> Floats:
         if not self.dated:
             return end - start
         return in_unit(pd.Series(end - start), self.unit, "The time between dates")
 
 
-def _find(frame: pd.DataFrame, spec: Any, role: str) -> Column:
+def _find(frame: pd.DataFrame, spec: ColumnLike, role: str) -> Column:
     """A column, or a single value as a column of one row."""
     if isinstance(spec, str) and not has_label(frame, spec):
         is_date = look_like_dates(pd.Series([spec.strip()])).item()
@@ -201,7 +207,7 @@ def _in_utc(columns: dict[str, Column], filled: list[Column]) -> dict[str, pd.Se
     return {role: dates.get(role, pd.Series([None], dtype="datetime64[s]")) for role in columns}
 
 
-def _common_resolution(dates: dict[str, pd.Series]) -> dict[str, Any]:
+def _common_resolution(dates: dict[str, pd.Series]) -> dict[str, np.ndarray]:
     # Microseconds hold the year 9999, which some systems write for "no end"; nanoseconds do not.
     fine = any(v.dt.unit == "ns" and (v.dt.nanosecond > 0).any() for v in dates.values())
     fine = fine and not any(((v.dt.year < 1678) | (v.dt.year > 2261)).any() for v in dates.values())

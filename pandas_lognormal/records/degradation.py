@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +36,7 @@ class Wear:
 
     time: ColumnLike
     value: ColumnLike
-    asset: Any
+    asset: ColumnLike
     limit: ColumnLike
     path: str
     unit: str

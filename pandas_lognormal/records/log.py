@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.exceptions import refuse_rows
-from pandas_lognormal.lifedata.columns import ColumnLike, has_label
+from pandas_lognormal.lifedata.columns import ColumnLike, has_label, is_label
 from pandas_lognormal.lifedata.groups import group_rows
 from pandas_lognormal.numerics.arrays import Ints, Mask
 from pandas_lognormal.numerics.segments import Segments
@@ -17,7 +17,12 @@ from pandas_lognormal.records.output import Notes, read_outcomes, status_column,
 
 
 def lifetimes_from_log(
-    frame: pd.DataFrame, clock: Clock, asset: Any, failed: ColumnLike, order: Any, prefix: str
+    frame: pd.DataFrame,
+    clock: Clock,
+    asset: ColumnLike,
+    failed: ColumnLike,
+    order: np.ndarray | None,
+    prefix: str,
 ) -> pd.DataFrame:
     """`order`, if given, holds the readings by which to sort a meter's log."""
     if asset is None or "when" not in clock.readings:
@@ -28,7 +33,8 @@ def lifetimes_from_log(
     rows, is_open, columns = log.lives()
 
     described = frame.take(rows)
-    if has_label(frame, label := clock.sources["when"]) and label in frame.columns:
+    label = clock.sources["when"]
+    if is_label(label) and has_label(frame, label) and label in frame.columns:
         described[label] = described[label].mask(is_open)
     lives = with_lives(described, columns, prefix, status_label, clock.age_unit)
     log.notes.report()
@@ -38,20 +44,22 @@ def lifetimes_from_log(
 class _Log:
     """The usable orders, sorted by asset and time. `rows` are their positions in the frame."""
 
-    def __init__(self, frame: pd.DataFrame, clock: Clock, asset: Any, order: Any) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, clock: Clock, asset: ColumnLike, order: np.ndarray | None
+    ) -> None:
         self.clock, self.index, self.notes = clock, frame.index, Notes(frame.index)
         self.ordered = order is not None
         codes, assets = group_rows(frame, asset)
         when = clock.readings["when"]
         # An order that has a place in the sequence still renews its asset, reading or not.
-        usable = (codes >= 0) & ~pd.isna(order if self.ordered else when)
+        usable = (codes >= 0) & ~pd.isna(when if order is None else order)
         self.notes.add(
             ~usable, "order{s} with no time or no asset", "left out, which may join two lives"
         )
 
         rows = np.flatnonzero(usable)
         rows = rows[np.argsort(_sortable(when)[rows], kind="stable")]
-        if self.ordered:
+        if order is not None:
             rows = rows[np.argsort(_sortable(order)[rows], kind="stable")]
         _, _, self.rows = Segments.sorting(codes[rows], len(assets), rows)
         self.asset, self.when = codes[self.rows], when[self.rows]
@@ -70,7 +78,7 @@ class _Log:
         self.notes.add(self.rows[~kept], "repeat{s} at the time of another order", "merged with it")
         self._keep(kept)
 
-    def lives(self) -> tuple[Ints, Mask, dict[str, Any]]:
+    def lives(self) -> tuple[Ints, Mask, Mapping[str, np.ndarray | pd.arrays.BooleanArray]]:
         """For each life: the row that describes it, whether it is open, and its columns."""
         if not self.ordered:
             self._check_starts()
@@ -151,7 +159,7 @@ class _Log:
             part[kept] for part in (self.rows, self.asset, self.when, self.failed, self.unknown)
         )
 
-    def _by_asset(self, role: str, codes: Ints, assets: int) -> Any:
+    def _by_asset(self, role: str, codes: Ints, assets: int) -> np.ndarray:
         value = np.full(assets + 1, "NaT" if self.clock.dated else np.nan, self.when.dtype)
         if (by_row := self.clock.readings.get(role)) is not None:
             given = ~pd.isna(by_row) & (codes >= 0)
@@ -166,7 +174,7 @@ class _Log:
         return value
 
 
-def _sortable(readings: Any) -> Any:
+def _sortable(readings: np.ndarray) -> np.ndarray:
     """Dates as their ranks: in 16 bits where they fit, which NumPy sorts in linear time."""
     if readings.dtype.kind != "M":
         return readings

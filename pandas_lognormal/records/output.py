@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ class Notes:
         self._index = index
         self._notes: list[str] = []
 
-    def add(self, rows: Any, noun: str, fate: str) -> None:
+    def add(self, rows: Mask, noun: str, fate: str) -> None:
         """`rows` is a mask of the frame's rows, or their positions."""
         marked = np.zeros(len(self._index), dtype=bool)
         marked[rows] = True
@@ -30,7 +30,7 @@ class Notes:
                 f"{counted(marked.sum(), noun)} ({located(self._index, marked)}): {fate}"
             )
 
-    def add_failures_on_the_last_day(self, rows: Any) -> None:
+    def add_failures_on_the_last_day(self, rows: Mask) -> None:
         self.add(
             rows,
             "failure{s} during the day given as as_of, which is taken as that day's start",
@@ -42,7 +42,7 @@ class Notes:
             warn(f"Of {counted(len(self._index), 'row')}: {'; '.join(self._notes)}.")
 
 
-def read_outcomes(frame: pd.DataFrame, failed: ColumnLike) -> tuple[Outcomes, Any]:
+def read_outcomes(frame: pd.DataFrame, failed: ColumnLike) -> tuple[Outcomes, ColumnLike]:
     """Each row's status, all failures by default, and the label of the column that gave it."""
     column = find_or_repeat(frame, True if failed is None else failed, "failed")
     return read_status(column), column.source
@@ -50,9 +50,9 @@ def read_outcomes(frame: pd.DataFrame, failed: ColumnLike) -> tuple[Outcomes, An
 
 def with_lives(
     frame: pd.DataFrame,
-    columns: dict[str, Any],
+    columns: Mapping[str, np.ndarray | pd.arrays.BooleanArray],
     prefix: str,
-    status_label: Any = None,
+    status_label: ColumnLike = None,
     unit: str | None = None,
 ) -> pd.DataFrame:
     """Add the standard columns. Only the column given as `failed=` may be replaced.
@@ -73,10 +73,12 @@ def with_lives(
             "Pass running= to a forecast, or rename that column.",
             StatusWarning,
         )
-    ages = {prefix + name: columns[name] for name in ("age", "lower") if name in columns}
+    ages = {
+        prefix + name: np.asarray(columns[name]) for name in ("age", "lower") if name in columns
+    }
     record_unit(lives, ages, unit)
     return lives
 
 
-def status_column(failed: Mask, unknown: Mask) -> Any:
+def status_column(failed: Mask, unknown: Mask) -> Mask | pd.arrays.BooleanArray:
     return pd.arrays.BooleanArray(failed, unknown) if unknown.any() else failed

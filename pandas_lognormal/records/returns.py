@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from pandas_lognormal.exceptions import LifeDataError, check_choice, listed, ref
 from pandas_lognormal.lifedata.columns import Column, ColumnLike, find, is_label
 from pandas_lognormal.lifedata.groups import group_rows, key_specs
 from pandas_lognormal.lifedata.numbers import content, decategorised, to_numbers
-from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 from pandas_lognormal.records.clock import as_datetimes
 from pandas_lognormal.records.dates import look_like_dates, parse_dates
 from pandas_lognormal.records.output import Notes, with_lives
@@ -31,8 +32,8 @@ class Chart:
     quantity: ColumnLike
     returned: ColumnLike
     returns: Any
-    by: Any
-    as_of: Any
+    by: ColumnLike
+    as_of: ColumnLike
     in_service: str
 
 
@@ -46,7 +47,7 @@ class _Cells:
     count: Floats
     #: The rows that stand for lots, and the columns that the cells came from.
     lots: Ints
-    consumed: list[Any]
+    consumed: list[Hashable]
 
 
 def lifetimes_from_returns(frame: pd.DataFrame, chart: Chart, prefix: str) -> pd.DataFrame:
@@ -55,7 +56,7 @@ def lifetimes_from_returns(frame: pd.DataFrame, chart: Chart, prefix: str) -> pd
     shipped, quantity = _months(ship.values), to_numbers(size)
     notes = Notes(frame.index)
 
-    def refuse(rows: Any, title: str, fault: str, way_out: str) -> None:
+    def refuse(rows: Mask, title: str, fault: str, way_out: str) -> None:
         marked = np.zeros(len(frame), dtype=bool)
         marked[rows] = True
         refuse_rows(marked, frame.index, title, fault, way_out)
