@@ -93,6 +93,8 @@ class FittedLikelihood:
     ) -> Floats:
         """Each group's sigma rests on these failures, less the locations fitted to them."""
         n, freedom = self.estimates.failures[groups], (failures - locations)[groups]
+        if self.reach is not None:  # under stress, mu is as sure as the mean of this many units
+            n = (self.estimates.sigma**2 / self.estimates.covariance[0, 0])[groups]
         s = np.sqrt(failures[groups] / freedom)
         return both_sides(level, len(groups), lambda p: exact.exact_bound(target, n, s, freedom, p))
 
@@ -136,7 +138,11 @@ class FittedLikelihood:
     @cached_property
     def has_empirical_scores(self) -> Mask:
         """Groups that did not stop at a failure, and whose scores have a covariance."""
-        wanted = ~stopped_at_a_failure(self.sample) & (self.estimates.status == Status.ok)
+        stopped = stopped_at_a_failure(self.sample)
+        if self.sample.stress is not None:  # each level may have stopped at a failure of its own
+            levels, by_group, _ = self.sample.by_level()
+            stopped |= ~by_group.any(~stopped_at_a_failure(levels))
+        wanted = ~stopped & (self.estimates.status == Status.ok)
         (groups,) = wanted.nonzero()
 
         def block(part: slice) -> Mask:

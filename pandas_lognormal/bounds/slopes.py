@@ -9,11 +9,12 @@ from scipy import special
 
 from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.bounds.methods import REACH, FittedLikelihood, both_sides
-from pandas_lognormal.bounds.profile import Profiler
+from pandas_lognormal.bounds.modified_root import EmpiricalModifier, PriorModifier
+from pandas_lognormal.bounds.profile import Constrained, Modifier, Profiler
 from pandas_lognormal.bounds.targets import TimeAt
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.newton import Objective, Surface, maximise
-from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints, Names
 from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.matrices import sandwich, times
 
@@ -38,19 +39,54 @@ class _Rebased:
         return Surface(value, times(across, gradient), sandwich(across, information))
 
 
+@dataclass(frozen=True)
+class _RebasedModifier:
+    """A modifier that works in theta, for a profile in phi."""
+
+    modifier: Modifier
+    basis: Floats
+
+    def __call__(self, held: Constrained, which: Ints) -> Floats:
+        basis = self.basis[..., which]
+        tangent = np.einsum("ikg,kjg->ijg", basis, held.tangent)
+        return self.modifier(held._replace(theta=times(basis, held.theta), tangent=tangent), which)
+
+
 @np.errstate(all="ignore")
 def slope_bounds(
-    fitted: FittedLikelihood, weights: Floats, level: Level, method: str
+    fitted: FittedLikelihood, weights: Floats, level: Level, methods: Names
 ) -> tuple[Floats, Floats]:
-    """Each group's weighted sum of slopes, and its bounds by "lr" or "wald"."""
+    """Each group's weighted sum of slopes, and its bounds by that group's method."""
     estimates = fitted.estimates
     estimate = (weights * estimates.parameters[1:-1]).sum(axis=0)
+    error = np.sqrt(sandwich(weights[None], estimates.covariance[1:-1, 1:-1])[0, 0])
+    in_doubt = ~np.isnan(estimate) & weights.any(axis=0)
+    bounds = both_sides(level, len(estimate), lambda _: estimate)
+    for method in set(methods[in_doubt]):
+        (groups,) = np.nonzero(in_doubt & (methods == method))
+        if method in ("wald", "exact"):
+            errors = _standard_errors_away(fitted, groups, level, method)
+            bounds[:, groups] = estimate[groups] + errors * error[groups]
+        else:
+            bounds[:, groups] = _profiled(fitted, weights, groups, level, method)
+    return estimate, np.where(np.isnan(estimate), np.nan, bounds)
+
+
+def _standard_errors_away(
+    fitted: FittedLikelihood, groups: Ints, level: Level, method: str
+) -> Floats:
+    """The normal's quantiles, or Student's for complete lognormal data."""
     if method == "wald":
-        error = np.sqrt(sandwich(weights[None], estimates.covariance[1:-1, 1:-1])[0, 0])
-        return estimate, both_sides(
-            level, len(error), lambda p: estimate + special.ndtri(p) * error
-        )
-    (groups,) = np.nonzero(~np.isnan(estimate) & weights.any(axis=0))
+        return both_sides(level, len(groups), lambda p: special.ndtri(np.full(len(groups), p)))
+    n = fitted.estimates.failures[groups]
+    freedom = n - (len(fitted.estimates.parameters) - 1)
+    return both_sides(level, len(n), lambda p: special.stdtrit(freedom, p)) * np.sqrt(n / freedom)
+
+
+def _profiled(
+    fitted: FittedLikelihood, weights: Floats, groups: Ints, level: Level, method: str
+) -> Floats:
+    estimates = fitted.estimates
 
     def block(part: slice) -> Floats:
         these = groups[part]
@@ -64,12 +100,18 @@ def slope_bounds(
         objective = _Rebased(likelihood, np.moveaxis(np.linalg.inv(to_phi), 0, -1))
         phi = times(np.moveaxis(to_phi, 0, -1), scaling.theta(estimates.parameters[:, these]))
         peak, target = maximise(objective, phi, fitted.free), TimeAt(np.zeros(len(these)))
-        profiler = Profiler(
-            objective, peak, fitted.free, target, None, bool(sample.enters_late().any())
-        )
+        peak = peak._replace(surface=objective(peak.theta))
+        modifier: Modifier | None = None
+        if method == "r*-empirical":
+            theta = times(objective.basis, peak.theta)
+            in_theta = peak._replace(theta=theta, surface=likelihood(theta))
+            empirical = EmpiricalModifier(sample, fitted.family, scaling, in_theta, fitted.free)
+            modifier = _RebasedModifier(empirical, objective.basis)
+        elif method != "lr":
+            modifier = PriorModifier(peak, fitted.free)
+        multimodal = bool(sample.enters_late().any())
+        profiler = Profiler(objective, peak, fitted.free, target, modifier, multimodal)
         reach = REACH / scaling.span + 1e3 * np.abs(phi[0])
         return scaling.span * both_sides(level, len(these), lambda p: profiler.bound(p, reach))
 
-    bounds = both_sides(level, len(estimate), lambda _: estimate)
-    bounds[:, groups] = by_blocks(block, fitted.sample.segments.sizes[groups])
-    return estimate, np.where(np.isnan(estimate), np.nan, bounds)
+    return by_blocks(block, fitted.sample.segments.sizes[groups])

@@ -17,7 +17,7 @@ from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.bounds.methods import BoundsMethod, FittedLikelihood
 from pandas_lognormal.bounds.quantities import At
 from pandas_lognormal.bounds.slopes import slope_bounds
-from pandas_lognormal.bounds.targets import Target
+from pandas_lognormal.bounds.targets import TimeAt
 from pandas_lognormal.distributions.broadcasting import as_floats, require
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Estimates
@@ -175,9 +175,6 @@ class Regression(Model):
         rise = offset(self.stress, use) - offset(self.stress, test)
         return self._on_slopes(use - test, level, method, lambda value: np.exp(value + rise))
 
-    def default_methods(self, target: Target, groups: Ints) -> str:
-        return "lr"
-
     @cached_property
     def likelihood(self) -> FittedLikelihood:
         likelihood, use = super().likelihood, self.use
@@ -192,11 +189,14 @@ class Regression(Model):
         self, weights: Floats, level: Level, method: BoundsMethod, value: Callable[[Floats], Floats]
     ) -> pd.DataFrame:
         self.require_bounds(method)
-        method = "lr" if method == "auto" else method
-        estimate, bounds = slope_bounds(self._amid_the_data.likelihood, weights, level, method)
+        model, methods = self._amid_the_data, np.full(len(self.index), method, dtype=object)
+        if method == "auto":  # a sum of slopes is a difference of log medians
+            groups = np.arange(len(methods))
+            methods[:] = model.default_methods(TimeAt(np.zeros(len(groups))), groups)
+        estimate, bounds = slope_bounds(model.likelihood, weights, level, methods)
         lower, upper = np.where(np.isnan(estimate), np.nan, value(bounds))
         columns = {"estimate": value(estimate), "lower": lower, "upper": upper}
-        methods = np.where(np.isnan(estimate), "none", method)
+        methods = np.where(np.isnan(estimate), "none", methods)
         return pd.DataFrame({**columns, "method": methods}, index=self.index)
 
     @cached_property

@@ -79,8 +79,8 @@ class FitStresses:
         With a threshold, it is the ratio of the lives beyond that.
 
         >>> motor_fit.acceleration_factor({"celsius": 130}, {"celsius": 190}).round(1)
-           estimate  lower  upper method
-        0      24.3   13.1   50.9     lr
+           estimate  lower  upper        method
+        0      24.3   13.0   52.9  r*-empirical
         """
         model = _regression(self)
         in_use, in_test = map(model.read_condition, (use, test))

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import pandas_lognormal as pln
 
 import oracle
+import stress_plans
 from reference import DATA, TABLES, quietly
 
 MOTORS, FLUID = pln.datasets.load("motor_insulation"), pln.datasets.load("insulating_fluid")
@@ -91,20 +92,20 @@ def test_bounds_carry_the_whole_models_uncertainty(dist):
         rows, lambda p: p[0] + p[1] * heat + p[2] * volts + fixed, [11, 0.6, 2, 0], dist
     ) == approx(peak)
 
-    life = fit.at(USE).interval("median" if dist == "lognormal" else "scale").iloc[0]
+    life = fit.at(USE).interval("median" if dist == "lognormal" else "scale", method="lr").iloc[0]
     held = best_loglik(
         rows,
         lambda p: np.log(life["lower"]) + p[0] * heat + p[1] * volts + fixed,
         [0.6, 2, 0],
         dist,
     )
-    factor = fit.acceleration_factor(USE, rows.loc[8, list(USE)].to_dict()).iloc[0]
+    factor = fit.acceleration_factor(USE, rows.loc[8, list(USE)].to_dict(), method="lr").iloc[0]
 
     def with_factor(p):
         energy = -(np.log(factor["upper"]) + fixed[8] + p[1] * volts[8]) / heat[8]
         return p[0] + energy * heat + p[1] * volts + fixed
 
-    energy = fit.interval("Ea")["lower"].item()
+    energy = fit.interval("Ea", method="lr")["lower"].item()
     falls = [
         held,
         best_loglik(rows, with_factor, [11, 2, 0], dist),
@@ -115,6 +116,46 @@ def test_bounds_carry_the_whole_models_uncertainty(dist):
     assert factor["estimate"] == approx(
         fit.at(USE).mean() / fit.at(rows.loc[8, list(USE)].to_dict()).mean()
     )
+
+
+def test_complete_lognormal_data_get_the_bounds_of_least_squares():
+    fit = FLUID.lognorm.fit("minutes", stress=pln.InversePower("kilovolts"))
+    x, y, n = np.log(FLUID["kilovolts"]), np.log(FLUID["minutes"]), len(FLUID)
+    line, ends = stats.linregress(x, y), np.array([0.025, 0.975])
+    s = np.sqrt(((y - line.intercept - line.slope * x) ** 2).sum() / (n - 2))
+    root = np.sqrt(1 / n + (np.log(20) - x.mean()) ** 2 / (n * x.var(ddof=0)))
+    shifted = stats.nct.ppf(ends, n - 2, stats.norm.ppf(0.1) / root)
+    exponent = -line.slope + stats.t.ppf(ends, n - 2) * line.stderr
+    for table, expected in [
+        (fit.interval("n"), exponent),
+        (fit.acceleration_factor({"kilovolts": 20}, {"kilovolts": 30}), 1.5**exponent),
+        (fit.interval("sigma"), s * np.sqrt((n - 2) / stats.chi2.isf(ends, n - 2))),
+        (
+            fit.at({"kilovolts": 20}).interval("quantile", 0.1),
+            np.exp(line.intercept + line.slope * np.log(20) + s * root * shifted),
+        ),
+    ]:
+        assert table.iloc[0].tolist()[1:] == [*map(approx, expected), "exact"]
+
+
+@pytest.mark.parametrize("dist", ["lognormal", "weibull"])
+def test_a_slope_has_the_same_bounds_however_the_stresses_are_written(dist):
+    # b1 x1 + b2 x2 = (b1 + b2) x1 + b2 (x2 - x1), so the first slope becomes the sum of the two.
+    rows = TWO.assign(x1=TWO["celsius"] / 50, x2=TWO["volts"] / 5)
+    first, second = (
+        frame.lognorm.fit(dist=dist, stress=[pln.LogLinear("x1"), pln.LogLinear("x2")])
+        for frame in (rows, rows.assign(x2=rows["x2"] - rows["x1"]))
+    )
+    one = first.acceleration_factor({"x1": 1, "x2": 1}, {"x1": 0, "x2": 0}).iloc[0]
+    other = second.acceleration_factor({"x1": 1, "x2": 0}, {"x1": 0, "x2": 0}).iloc[0]
+    assert one.tolist() == [*(approx(value, rel=1e-5) for value in other[:3]), "r*-empirical"]
+
+
+@pytest.mark.parametrize(("each", "end", "dist"), [(3, np.inf, "weibull"), (5, 0.42, "lognormal")])
+def test_bounds_from_a_small_accelerated_test_hold(each, end, dist):
+    with quietly():
+        held = stress_plans.coverage(stress_plans.accelerated(1000, each, end, dist), dist)
+    assert held == approx(0.95, abs=0.025)
 
 
 def test_augment_scores_each_row_at_its_own_stress():
