@@ -22,8 +22,9 @@ from pandas_lognormal.lifedata.screening import Finding, Screen, report, togethe
 from pandas_lognormal.lifedata.status import read_status
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.kinds import kind_of
+from pandas_lognormal.models.midpoint_bias import midpoint_bias, warn_of_midpoint_bias
 from pandas_lognormal.models.options import Options
-from pandas_lognormal.numerics.arrays import Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.blocks import joined, one_thread
 from pandas_lognormal.results.augment import Request, score
 
@@ -46,6 +47,7 @@ class Piece(NamedTuple):
     model: Model
     findings: dict[int, Finding]
     rows: int
+    bias: Floats
 
 
 class Outcome(NamedTuple):
@@ -81,7 +83,7 @@ def fit_partition(partition: pd.DataFrame, job: Job, meanings: pd.Series | None)
         data = read_lives(partition, roles, options.known_threshold, options.stress, screen)
         layout = replace(data.layout, groups=_renamed(data.layout.groups, job), sources={})
         model = kind_of(options).fit(replace(data, layout=layout), options)
-    return Piece(model.without_rows(), screen.findings, len(partition))
+    return Piece(model.without_rows(), screen.findings, len(partition), midpoint_bias(model))
 
 
 def join(pieces: list[Piece], job: Job) -> Outcome:
@@ -89,7 +91,8 @@ def join(pieces: list[Piece], job: Job) -> Outcome:
     with collected() as messages:
         rows = sum(piece.rows for piece in pieces)
         report(together(piece.findings for piece in pieces), rows, job.roles.errors)
-        fits = [p.model for p in pieces if p.rows] or [pieces[0].model]
+        pieces = [piece for piece in pieces if piece.rows] or pieces[:1]
+        fits = [piece.model for piece in pieces]
         layout, order = fits[0].layout, np.arange(1)
         if layout.groups.keys:
             index, order = _sorted([fit.index for fit in fits])
@@ -97,6 +100,7 @@ def join(pieces: list[Piece], job: Job) -> Outcome:
         estimates = joined([fit.estimates for fit in fits]).take(order)
         model = replace(fits[0], layout=layout, estimates=estimates)
         model.warn()
+        warn_of_midpoint_bias(joined([piece.bias for piece in pieces])[:, order], layout.groups)
     return Outcome(model, messages)
 
 

@@ -8,6 +8,7 @@ from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.common_sigma import CommonSigma
 from pandas_lognormal.models.known_sigma import KnownSigma
+from pandas_lognormal.models.midpoint_bias import midpoint_bias, warn_of_midpoint_bias
 from pandas_lognormal.models.options import Options
 from pandas_lognormal.models.plain import Plain
 from pandas_lognormal.models.pooled import Pooled
@@ -43,4 +44,5 @@ def fit_table(table: Table, roles: Roles, options: Options) -> tuple[Model, Life
     data = read_lives(table, roles, options.known_threshold, options.stress)
     model = kind.fit(data, options)
     model.warn()
+    warn_of_midpoint_bias(midpoint_bias(model), model.layout.groups)
     return model, data
