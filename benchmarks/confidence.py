@@ -9,6 +9,7 @@ import timing
 
 sys.path.insert(0, str(timing.ROOT / "tests"))
 import plans
+import stress_plans
 
 SAMPLES = 8000
 
@@ -64,25 +65,59 @@ def checks():
         fit = plans.simulate(plan, 2000).lognorm.fit(by="g")
         p = fit.goodness_of_fit(samples=199)["p_value"].dropna()
         print(f"| `goodness_of_fit`: {name} | {len(p):,} | {np.mean(p <= 0.05):.1%} |")
-    for name, plan in [
-        ("5, all failed", plans.stopped(5, 5)),
-        ("10, half failing", plans.staggered(10, 5)),
-    ]:
-        fits = (plans.simulate(plan, 200, seed=seed).lognorm.fit(by="g") for seed in range(500))
-        rates = np.mean(
-            [
-                fit.test_groups(samples=100, rng=k + 10**6)["p_value"] <= 0.05
-                for k, fit in enumerate(fits)
-            ],
-            axis=0,
-        )
-        for test, rate in zip(("same_spread", "same_distribution"), rates, strict=True):
-            print(f"| `test_groups`, `{test}`: 200 groups of {name} | 500 | {rate:.1%} |")
     lognormal, weibull = (plans.picked(dist, 4000) for dist in ("lognormal", "weibull"))
     print(
         f"\nOn complete samples of 100, `compare` picks a true lognormal (sigma 0.6)"
         f"\n{lognormal:.1%} of the time, and a true Weibull (shape 2) {weibull:.1%}."
     )
+    sizes = np.tile(np.arange(4, 9), 1000)
+    ages = np.random.default_rng(0).lognormal(0, 0.5, sizes.sum())
+    few = pd.DataFrame({"age": ages, "g": np.arange(len(sizes)).repeat(sizes)})
+    table = few.lognorm.compare(by="g").xs("exponential", level="dist")
+    best, named = table["best"].mean(), (table["verdict"] == "exponential").mean()
+    print(
+        f"Of lognormal samples of 4 to 8 (sigma 0.5), {best:.1%} have the exponential as `best`,"
+        f"\nand {named:.1%} as the `verdict`."
+    )
+
+
+def like_groups(plan):
+    return lambda seed: plans.simulate(plan, 200, seed=seed).lognorm.fit(by="g")
+
+
+def young_groups(groups, spread, sigma):
+    return lambda seed: stress_plans.young_fleet(groups, 10, spread, seed).lognorm.fit(
+        by="g", sigma=sigma
+    )
+
+
+FLEETS = {
+    "200 like groups of 5, all failed": like_groups(plans.stopped(5, 5)),
+    "200 like groups of 10, half failing": like_groups(plans.staggered(10, 5)),
+    "100 like groups of 10, a tenth failing": young_groups(100, 0, None),
+    "The same with sigma known": young_groups(100, 0, 0.5),
+    "The same with sigma known, and mus that spread by 0.2": young_groups(100, 0.2, 0.5),
+}
+
+
+def group_tests(names=FLEETS):
+    print("| Rejected at the 5 % level | `same_spread` | `same_distribution` |")
+    print("| --- " * 3 + "|")
+    for name in names:
+        tables = (FLEETS[name](k).test_groups(samples=50, rng=k + 10**6) for k in range(2000, 2300))
+        rates = (pd.concat(tables)["p_value"] <= 0.05).groupby("test").mean().map("{:.1%}".format)
+        print(f"| {name} | {rates.get('same_spread', '')} | {rates['same_distribution']} |")
+
+
+def stress():
+    print("| Test at three loads | Model | LR, worst | Default, worst | Default, mean |")
+    print("| --- " * 5 + "|")
+    for dist in ("lognormal", "weibull"):
+        for each, end in [(3, np.inf), (5, 0.42 if dist == "lognormal" else 0.33)]:
+            fit = stress_plans.accelerated(SAMPLES, each, end, dist)
+            lr, auto = (stress_plans.coverage(fit, dist, method) for method in ("lr", "auto"))
+            name = f"{3 * each} units, {fit.params['failures'].mean():.0f} failures"
+            print(f"| {name} | {dist} | {lr.min():.1%} | {summarised(auto)} |")
 
 
 def forecasts():
@@ -110,7 +145,7 @@ def totals():
         )
 
 
-SECTIONS = [single_groups, common_sigma, pooling, checks, forecasts, totals]
+SECTIONS = [single_groups, common_sigma, pooling, checks, group_tests, stress, forecasts, totals]
 
 if __name__ == "__main__":
     timing.run(SECTIONS)

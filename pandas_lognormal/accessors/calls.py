@@ -158,8 +158,9 @@ def compare(
     """Fit all three distributions to every group. Takes the data arguments of `fit`.
 
     A row for each group and distribution has `loglik`, `aicc`, `bic`, the Akaike `weight`,
-    and the `b1` and `b10` lives. `best` marks the lowest AICc, and `verdict` is its name, or
-    "cannot tell" when the runner-up is within 2.
+    and the `b1` and `b10` lives. `best` marks the greatest weight, and `verdict` is its name, or
+    "cannot tell" unless it leads by 2 in AIC. The exponential gets credit for having one
+    parameter only where the data show a Weibull shape between a half and 2.
 
     >>> fans.lognorm.compare("hours", failed="failed")[["b1", "best", "verdict"]].round()
                     b1   best      verdict

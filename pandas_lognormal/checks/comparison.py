@@ -1,15 +1,18 @@
-"""Which distribution suits each group best, by AICc."""
+"""Which distribution suits each group best, by likelihood."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.estimation.estimates import status_names, warn_of_gaps
+from pandas_lognormal.estimation.estimates import Estimates, status_names, warn_of_gaps
 from pandas_lognormal.lifedata.lives import LifeData
 from pandas_lognormal.models.kinds import kind_of
 from pandas_lognormal.models.options import DISTRIBUTIONS, Options
-from pandas_lognormal.numerics.arrays import Floats, whole
+from pandas_lognormal.numerics.arrays import Floats, Mask, whole
+
+_CLEAR_LEAD = 2.0  # in AIC
+_MARKED_SHAPE = 2.0  # a Weibull with this shape has a hazard in proportion to age
 
 
 @np.errstate(all="ignore")
@@ -24,11 +27,21 @@ def comparison_table(data: LifeData) -> pd.DataFrame:
     n, loglik, status = stacked("n"), stacked("loglik"), stacked("status")
     k = np.array([len(fit.parameters()) for fit in fits])
     aicc = np.where(n > k + 1, 2 * k * n / (n - k - 1) - 2 * loglik, np.nan)
-    excess = aicc - np.fmin.reduce(aicc, axis=1, keepdims=True)
-    likelihood, names = np.exp(-excess / 2), np.array(list(DISTRIBUTIONS), dtype=object)
+    # The exponential is a Weibull of shape 1, so it can only lead by its smaller penalty. That
+    # counts where the data show a level hazard, and not where they are too few to show anything.
+    names = np.array(list(DISTRIBUTIONS), dtype=object)
+    weibull = fits[list(names).index("weibull")].estimates
+    is_level = _shows_level_hazard(weibull) & ~np.isnan(aicc).any(axis=1)
+    score = np.where(is_level[:, None], aicc, -2 * loglik)
+    score[np.isnan(loglik[:, k > 1]).all(axis=1)] = np.nan  # a walkover is no win
+    excess = score - np.fmin.reduce(score, axis=1, keepdims=True)
+    likelihood = np.exp(-excess / 2)
     best = np.nan_to_num(excess, nan=np.inf).argmin(axis=1)
-    # A model without an AICc has not lost; the data are too few to judge it.
-    is_clear = (excess > 2).sum(axis=1) == len(fits) - 1
+    # A model without an estimate has not lost; the data are too few to judge it.
+    aic = 2 * k - 2 * loglik
+    lead = aic - np.take_along_axis(aic, best[:, None], axis=1)
+    is_clear = ((lead > _CLEAR_LEAD).sum(axis=1) == len(fits) - 1) & (k[best] > 1)
+    is_clear &= ~np.isnan(aicc).any(axis=1)
     columns = {
         "n": whole(n),
         "failures": whole(stacked("failures")),
@@ -45,3 +58,9 @@ def comparison_table(data: LifeData) -> pd.DataFrame:
     flat = {name: values.ravel() for name, values in columns.items()}
     index = groups.over(pd.Index(list(DISTRIBUTIONS), name="dist"))
     return pd.DataFrame({**flat, "status": status_names(status.ravel())}, index=index)
+
+
+def _shows_level_hazard(weibull: Estimates) -> Mask:
+    """Whether the 95 % interval on the shape lies between a half and 2."""
+    error = np.sqrt(weibull.covariance[-1, -1]) / weibull.sigma
+    return np.abs(np.log(weibull.sigma)) + 1.96 * error < np.log(_MARKED_SHAPE)

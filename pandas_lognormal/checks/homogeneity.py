@@ -1,7 +1,8 @@
 """Likelihood-ratio tests between nested models, with p-values that hold for small groups.
 
 The statistic's mean and variance under the simpler model are found by simulation, and a
-chi-square is rescaled to them: a Bartlett correction, extended to the variance.
+chi-square is rescaled to them: a Bartlett correction, extended to the variance. Both are sums
+over the groups, so the more groups there are, the fewer simulated fleets are needed.
 """
 
 from __future__ import annotations
@@ -19,26 +20,41 @@ from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent
 from pandas_lognormal.estimation.given_sigma import common_sigmas, given_sigma
+from pandas_lognormal.estimation.likelihood import loglik_at
 from pandas_lognormal.estimation.mle import maximum_likelihood
 from pandas_lognormal.estimation.regression import regress
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import offset
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.options import Options
-from pandas_lognormal.numerics.arrays import Floats, Ints, Seed, whole
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Seed, whole
 from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.segments import Segments
 
+_FEW_GROUPS = 100  # beyond this, `samples` fleets of this size are as much as is simulated
+_FEWEST_FLEETS = 3
+
 
 class Contrast(NamedTuple):
-    """One test on each comparison of groups."""
+    """One test on each comparison of groups. Only `freedom` runs over the comparisons."""
 
-    statistic: Floats
+    #: Each group's part of the statistic.
+    deviance: Floats
     freedom: Floats
-    #: The number of groups that took part.
-    used: Floats
-    #: For each group, its mu and sigma under the simpler model; NaN if it took no part.
+    #: Each group's mu and sigma under the simpler model.
     null: Floats
+    took_part: Mask
+    #: Each group's failures, if the test is to be judged given their total; otherwise 0.
+    given: Floats
+
+    @classmethod
+    def among(
+        cls, groups: Ints, size: int, deviance: Floats, freedom: Floats, null: Floats
+    ) -> Contrast:
+        """From the values for those of `size` groups that took part."""
+        took_part, parts, whole = np.zeros(size, bool), np.zeros(size), np.full((2, size), np.nan)
+        took_part[groups], parts[groups], whole[:, groups] = True, deviance, null
+        return cls(parts, freedom, whole, took_part, np.zeros(size))
 
 
 #: Takes the groups, the comparisons that they form,
@@ -48,82 +64,117 @@ Hypothesis = Callable[[Sample, Segments, Ints], Contrast]
 
 @dataclass(frozen=True)
 class Separate:
-    """Hypotheses against a separate fit of every group that has one. Thresholds are already off."""
+    """Hypotheses against a separate fit of every group. Thresholds are already off."""
 
     options: Options
     known_sigma: float | None
 
     def same_spread(self, sample: Sample, comparisons: Segments, _: Ints) -> Contrast:
-        own, comparisons, groups = self.own(sample, comparisons)
-        sigma = comparisons.spread(
-            common_sigmas(sample.take(groups), self.options.family, comparisons)
-        )
-        at = given_sigma(sample.take(groups), self.options.family, np.nan_to_num(sigma, nan=1.0))
-        null = placed(np.array([at.mu, sigma]), groups, len(sample))
-        loglik = comparisons.sum(at.loglik + 0 * sigma)
-        return Contrast(2 * (own - loglik), comparisons.sizes - 1.0, comparisons.sizes, null)
+        """Only the groups with a sigma of their own have anything to say."""
+        own, family = self.fit(sample), self.options.family
+        comparisons, groups = comparisons.where(own.status == Status.ok)
+        used = sample.take(groups)
+        sigma = comparisons.spread(common_sigmas(used, family, comparisons))
+        at = given_sigma(used, family, np.nan_to_num(sigma, nan=1.0))
+        deviance, null = 2 * (own.loglik[groups] - at.loglik) + 0 * sigma, np.array([at.mu, sigma])
+        return Contrast.among(groups, len(sample), deviance, comparisons.sizes - 1.0, null)
 
     def same_distribution(self, sample: Sample, comparisons: Segments, _: Ints) -> Contrast:
-        own, comparisons, groups = self.own(sample, comparisons)
+        """Every group that was watched takes part, with as many parameters as it can fit."""
+        family = self.options.family
+        comparisons, groups = comparisons.where(_was_watched(sample))
         used = sample.take(groups)
         whole = self.fit(replace(used, segments=used.segments.merged(comparisons)))
-        null = placed(comparisons.spread(whole.parameters), groups, len(sample))
+        null, own = comparisons.spread(whole.parameters), self.fit(used)
+        usable = np.nan_to_num(null, nan=1.0)
+        # With no failures, or nothing but failures before a first look, some mu makes that certain.
+        best = np.where(own.status == Status.ok, own.loglik, 0)
+        (thin,) = np.nonzero((own.status != Status.ok) & Extent.of(used).has_location())
+        best[thin] = given_sigma(used.take(thin), family, usable[1, thin]).loglik
+        deviance = 2 * (best - loglik_at(used, family, usable)) + 0 * null[0]
         freedom = (comparisons.sizes - 1.0) * (2 if self.known_sigma is None else 1)
-        return Contrast(2 * (own - whole.loglik), freedom, comparisons.sizes, null)
-
-    def own(self, sample: Sample, comparisons: Segments) -> tuple[Floats, Segments, Ints]:
-        """Each comparison's log-likelihood, over the groups that have an estimate; and those."""
-        estimates = self.fit(sample)
-        comparisons, groups = comparisons.where(estimates.status == Status.ok)
-        return comparisons.sum(estimates.loglik[groups]), comparisons, groups
+        contrast = Contrast.among(groups, len(sample), deviance, freedom, null)
+        # Where failures are few the statistic grows with their total, which is no sign of anything.
+        return contrast._replace(given=sample.units(sample.failed))
 
     def fit(self, sample: Sample) -> Estimates:
         sigma = None if self.known_sigma is None else np.full(len(sample), self.known_sigma)
         return maximum_likelihood(sample, self.options.family, np.zeros(len(sample)), sigma)
 
 
-def placed(values: Floats, groups: Ints, size: int) -> Floats:
-    whole = np.full((len(values), size), np.nan)
-    whole[:, groups] = values
-    return whole
+def _was_watched(sample: Sample) -> Mask:
+    return sample.segments.any(sample.failed | (sample.lower > sample.entries))
 
 
 @np.errstate(all="ignore")
 def calibrated(
     hypothesis: Hypothesis,
-    sample: Sample,
+    plans: Plans,
     comparisons: Segments,
     curve: type[LifeCurve],
     samples: int,
     rng: np.random.Generator,
-) -> tuple[Contrast, Floats]:
-    """The test on each comparison, and its p-value: NaN where there is nothing to compare."""
-    plans, seed = Plans(sample), int(rng.integers(2**62))
+) -> Floats:
+    """Each comparison's statistic, freedom, p-value and groups; NaN with nothing to compare."""
+    sample, seed = plans.sample, int(rng.integers(2**62))
     seen = hypothesis(sample, comparisons, np.arange(len(sample)))
-    testable = (seen.freedom > 0) & np.isfinite(seen.statistic)
-    members, groups = comparisons.where(~np.isnan(seen.null[0] + seen.null[1]))
-    truth, repeated = (
-        curve(seen.null[0], seen.null[1], np.zeros(len(sample))),
-        testable.nonzero()[0].repeat(samples),
-    )
+    statistic = comparisons.sum(seen.deviance)
+    testable = (seen.freedom > 0) & np.isfinite(statistic)
+    statistic = np.where(testable, np.maximum(statistic, 0), np.nan)
+    members, groups = comparisons.where(seen.took_part)
+    p = np.full(len(comparisons), np.nan)
+    if not testable.any():
+        return np.array([statistic, np.maximum(seen.freedom, 0), p, members.sizes])
+
+    # Fewer fleets are cut into more batches, whose variances add up to the fleet's.
+    share = min(_FEW_GROUPS / members.sizes[testable].min(), 1)
+    fleets = max(int(np.ceil(samples * share)), _FEWEST_FLEETS)
+    batches, repeated = samples // fleets, testable.nonzero()[0].repeat(fleets)
+    truth = curve(seen.null[0], seen.null[1], np.zeros(len(sample)))
 
     def block(part: slice) -> Floats:
         copies, positions = members.take(repeated[part])
         these = groups[positions]
         drawn = plans.draw(these, truth.take(these), np.random.default_rng([seed, part.start]))
-        return np.array(hypothesis(drawn, copies, these)[:2])
+        found = hypothesis(drawn, copies, these)
+        each = found.freedom / np.maximum(copies.sum(found.took_part * 1.0), 1)
+        parts = found.deviance, copies.spread(each) * found.took_part, found.given
+        cell = positions % batches * len(copies) + copies.codes
+        sums = [np.bincount(cell, values, batches * len(copies)) for values in parts]
+        return np.reshape(sums, (3, batches, -1))
 
     sizes = members.sum(plans.rows()[groups]).astype(np.intp)[repeated]
-    statistic, freedom = by_blocks(block, sizes, 100_000).reshape(2, -1, samples)
+    simulated = by_blocks(block, sizes, 100_000).reshape(3, batches, -1, fleets)
+    given = comparisons.sum(seen.given)[testable]
+    mean, variance = _moments(simulated, seen.freedom[testable], given)
+    scale = variance / (2 * mean)
+    p[testable] = special.chdtrc(mean / scale, statistic[testable] / scale)
+    return np.array([statistic, np.maximum(seen.freedom, 0), p, members.sizes])
+
+
+def _moments(simulated: Floats, seen_freedom: Floats, seen_given: Floats) -> tuple[Floats, Floats]:
+    """The statistic's mean and variance, at the freedom and the failures that were seen.
+
+    `simulated` has the statistic, freedom and failures, each by batch, comparison and fleet.
+    """
+    valid = np.isfinite(simulated[0].sum(axis=0)) & (simulated[1].sum(axis=0) > 0)
+    statistic, freedom, given = np.where(valid, simulated, 0)
+    fleets = valid.sum(axis=1)
+
+    def total(values: Floats) -> Floats:
+        return values.sum(axis=(0, 2))
+
+    def centred(values: Floats) -> Floats:
+        return (values - (values.sum(axis=2) / fleets)[..., None]) * valid
+
     # A simulated group can lose its estimate, so both moments are taken per degree of freedom.
-    valid = np.isfinite(statistic) & (freedom > 0)
-    statistic, freedom = np.where(valid, statistic, 0), np.where(valid, freedom, 0)
-    mean = statistic.sum(axis=1) / freedom.sum(axis=1)
-    variance = ((statistic - mean[:, None] * freedom) ** 2).sum(axis=1) / freedom.sum(axis=1)
-    scale, p = variance / (2 * mean), np.full(len(comparisons), np.nan)
-    observed = np.maximum(seen.statistic[testable], 0)
-    p[testable] = special.chdtrc(seen.freedom[testable] * mean / scale, observed / scale)
-    return seen._replace(statistic=np.where(testable, np.maximum(seen.statistic, 0), np.nan)), p
+    rate = total(statistic) / total(freedom)
+    excess, surplus = centred(statistic - rate[:, None] * freedom), centred(given)
+    slope = np.nan_to_num(total(excess * surplus) / total(surplus**2))
+    scatter = total((excess - slope[:, None] * surplus) ** 2) / total(freedom)
+    mean = rate * seen_freedom + slope * (seen_given - total(given) / fleets)
+    # The simulated mean has an error of its own, which counts as variance too.
+    return mean, scatter * seen_freedom * (fleets + 1) / (fleets - 1)
 
 
 @dataclass(frozen=True)
@@ -156,9 +207,10 @@ class OnTheCurve:
         )
         b0, *slopes, spread = comparisons.spread(fit.parameters)
         mu = b0 + (np.array(slopes) * x).sum(axis=0) + offset(options.stress, x)
-        statistic = 2 * (comparisons.sum(free.loglik) + 0 * sigma - fit.loglik)
-        null = placed(np.array([mu, spread]), groups, len(sample))
-        return Contrast(statistic, comparisons.sizes - 1.0 - len(x), comparisons.sizes, null)
+        null = np.array([mu, spread])
+        on_curve = loglik_at(used, options.family, np.nan_to_num(null, nan=1.0))
+        deviance = 2 * (free.loglik - on_curve) + 0 * (mu + comparisons.spread(sigma))
+        return Contrast.among(groups, len(sample), deviance, comparisons.sizes - 1.0 - len(x), null)
 
 
 def test_groups(model: Model, samples: int, rng: Seed) -> pd.DataFrame:
@@ -179,25 +231,17 @@ def test_groups(model: Model, samples: int, rng: Seed) -> pd.DataFrame:
         index = model.layout.groups.over(pd.Index(list(tests), name="test"))
     else:
         comparisons = Segments(np.array([len(sample)]))
-        if len(separate.own(sample, comparisons)[2]) < 2:
-            raise ValueError("test_groups needs at least two groups with estimates; fit with by=.")
+        if np.count_nonzero(_was_watched(sample)) < 2 or not sample.failed.any():
+            raise ValueError("test_groups needs at least two groups, and a failure; fit with by=.")
         tests["same_distribution"] = separate.same_distribution
         index = pd.Index(list(tests), name="test")
     curve, generator = options.distribution._curve_type, np.random.default_rng(rng)
+    plans = Plans(sample, comparisons)
     results = [
-        calibrated(test, sample, comparisons, curve, samples, generator) for test in tests.values()
+        calibrated(test, plans, comparisons, curve, samples, generator) for test in tests.values()
     ]
-    return _tests_table(results, comparisons.sizes, index)
-
-
-def _tests_table(
-    results: list[tuple[Contrast, Floats]], sizes: Ints, index: pd.Index
-) -> pd.DataFrame:
-    each = [
-        (seen.statistic, np.maximum(seen.freedom, 0), p, seen.used, sizes - seen.used)
-        for seen, p in results
-    ]
-    statistic, freedom, p, used, left_out = np.transpose(each, (1, 2, 0)).reshape(5, -1)
+    statistic, freedom, p, used = np.transpose(results, (1, 2, 0)).reshape(4, -1)
+    left_out = comparisons.sizes.repeat(len(tests)) - used
     columns = {"statistic": statistic, "df": whole(freedom), "p_value": p}
     return pd.DataFrame(
         {**columns, "groups": whole(used), "left_out": whole(left_out)}, index=index

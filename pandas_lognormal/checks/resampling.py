@@ -2,7 +2,8 @@
 
 - A test that stopped at its r-th failure does so again.
 - Otherwise a survivor would again be watched to its age. How long a failed unit would have been
-  watched is unknown, so that is drawn from the group's own pattern of suspensions.
+  watched is unknown, so that is drawn from the group's own pattern of suspensions. Where groups
+  are compared, the pattern of them all takes over beyond the group's oldest unit.
 - A unit inspected once keeps its inspection; inspections on one schedule keep the schedule.
 """
 
@@ -28,7 +29,7 @@ _MOST_TRIALS = 2.0**62  # NumPy's binomial counts in 64 bits
 class Plans:
     """How each group of a sample was observed."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, comparisons: Segments | None = None) -> None:
         sample.require_whole_counts("A simulated p-value")
         self.sample, segments, failed = sample, sample.segments, sample.failed
         self.entry = sample.entries
@@ -38,7 +39,9 @@ class Plans:
         self.once = inspected & ~segments.any(failed & (sample.lower > self.entry))
 
         codes = segments.codes
-        ends = _Ladder.of(np.r_[codes, codes], np.r_[sample.lower, sample.upper], len(sample))
+        aged = np.tile(segments.spread(inspected), 2)
+        ages = np.r_[sample.lower, sample.upper][aged]
+        ends = _Ladder.of(np.r_[codes, codes][aged], ages, len(sample))
         skips = ends.rung(codes, sample.upper) - ends.rung(codes, sample.lower) != 1
         self.scheduled = inspected & ~self.once & ~segments.any(failed & skips)
         self.schedule = ends
@@ -48,9 +51,11 @@ class Plans:
         # Kaplan-Meier with the roles exchanged gives the distribution of the time watched.
         seen = np.where(failed, np.nextafter(sample.upper, 0), sample.lower)
         watch = replace(sample, lower=seen, upper=np.where(failed, np.inf, seen))
-        steps = estimate_steps(watch.where(seen > self.entry))
-        self.watch_ages = _Ladder(steps.segments, steps.age)
-        self.watch_ends = _Ladder(steps.segments, -steps.reliability)
+        watch = watch.where(seen > self.entry)
+        self.watch, self.oldest = _Watch(watch), segments.max(seen)
+        self.comparisons, self.shared_watch = comparisons, None
+        if comparisons is not None:
+            self.shared_watch = _Watch(replace(watch, segments=watch.segments.merged(comparisons)))
 
     def rows(self) -> Ints:
         """About how many rows a simulation of each group has."""
@@ -134,10 +139,30 @@ class Plans:
         ]
 
     def _watched_beyond(self, groups: Ints, ages: Floats, rng: np.random.Generator) -> Floats:
-        first = self.watch_ages.rung(groups, ages)
-        still = self.watch_ends.value(groups, first - 1, -1.0)
-        rung = self.watch_ends.rung(groups, still * rng.random(len(groups)))
-        return self.watch_ages.value(groups, np.maximum(rung, first), np.inf)
+        watched = self.watch.beyond(groups, ages, rng)
+        if self.comparisons is not None and self.shared_watch is not None:
+            # In a small group the oldest unit has often failed. It would not have run for ever.
+            endless = groups[watched == np.inf]
+            watched[watched == np.inf] = self.shared_watch.beyond(
+                self.comparisons.codes[endless], self.oldest[endless], rng
+            )
+        return watched
+
+
+class _Watch:
+    """Each group's distribution of the time watched, from rows in which suspensions are events."""
+
+    def __init__(self, watch: Sample) -> None:
+        steps = estimate_steps(watch)
+        self.ages = _Ladder(steps.segments, steps.age)
+        self.ends = _Ladder(steps.segments, -steps.reliability)
+
+    def beyond(self, groups: Ints, ages: Floats, rng: np.random.Generator) -> Floats:
+        """A draw for each unit, given that it was watched to this age."""
+        first = self.ages.rung(groups, ages)
+        still = self.ends.value(groups, first - 1, -1.0)
+        rung = self.ends.rung(groups, still * rng.random(len(groups)))
+        return self.ages.value(groups, np.maximum(rung, first), np.inf)
 
 
 class _Ladder:

@@ -157,7 +157,8 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         """Likelihood-ratio tests that the groups share a spread, and a whole distribution.
 
         The chi-square is rescaled to `samples` simulated fleets, since with small groups the
-        plain one rejects far too often. Groups with no estimate are `left_out`.
+        plain one rejects far too often; beyond 100 groups it takes fewer. Groups with no failures
+        count in `same_distribution`. `same_spread` has those with no estimate `left_out`.
 
         A stress fit is tested against its levels instead: is the spread constant, and does the
         relationship hold?

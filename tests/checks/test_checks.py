@@ -8,6 +8,7 @@ import pandas_lognormal as pln
 
 import oracle
 import plans
+import stress_plans
 from reference import TABLES, case_rows, fit_table, quietly
 
 FANS = pln.datasets.load("fans")
@@ -37,6 +38,26 @@ def test_compare_names_a_clear_winner_and_keeps_empty_groups():
 @pytest.mark.parametrize("dist", ["lognormal", "weibull"])
 def test_compare_finds_the_true_distribution(dist):
     assert plans.picked(dist, 400) >= 0.9
+
+
+@pytest.mark.parametrize("rows", [
+    {"age": [700, 900, 1100, 1400]},
+    {"age": [700, 900, 1100]},
+    {"age": [700]},
+    {"age": [300, 800, 1000], "failed": [1, 1, 0], "count": [1, 1, 500]},
+    {"age": [1000, 900], "failed": [1, 0], "count": [1, 500]},
+])  # fmt: skip
+def test_too_few_failures_are_no_evidence_of_an_exponential(rows):
+    with quietly():
+        table = pd.DataFrame(rows).lognorm.compare()
+    assert not table.loc["exponential", "best"]
+    assert not table.loc["exponential", "weight"] > 1 / 2
+    assert set(table["verdict"]) == {"cannot tell"}
+
+
+def test_a_large_exponential_sample_is_still_best_described_as_one():
+    ages = stats.expon.ppf((np.arange(200) + 0.5) / 200)
+    assert pd.DataFrame({"age": ages}).lognorm.compare()["best"].idxmax() == "exponential"
 
 
 def test_kaplan_meier_matches_r():
@@ -157,9 +178,34 @@ def test_groups_without_an_estimate_are_left_out_and_counted():
         fit = pln.datasets.load("motor_insulation").lognorm.fit(
             "hours", failed="failed", by="celsius"
         )
-    assert fit.test_groups()[["groups", "left_out"]].values.tolist() == [[3, 1]] * 2
+    assert fit.test_groups()[["groups", "left_out"]].values.tolist() == [[3, 1], [4, 0]]
     with pytest.raises(ValueError, match="at least two groups"):
         fit_table("fans").test_groups()
+
+
+@pytest.mark.parametrize("failures", [(38, 39, 0), (38, 0)])
+@pytest.mark.parametrize("sigma", [None, 0.5])
+def test_a_group_without_failures_counts_against_the_others(failures, sigma):
+    lives = stats.lognorm(0.5).ppf((np.arange(50) + 0.5) / 50)
+    age = np.concatenate([np.where(np.arange(50) < r, lives, 1.5) for r in failures])
+    frame = pd.DataFrame({"g": np.arange(len(age)) // 50, "age": age, "failed": age < 1.5})
+    with quietly():
+        fit = frame.lognorm.fit(by="g", sigma=sigma)
+    row = fit.test_groups(samples=50).loc["same_distribution"]
+    # The likelihood of no failures rises to 1 as mu grows.
+    together = frame.lognorm.fit(sigma=sigma).params["loglik"].item()
+    assert row["statistic"] == approx(2 * (fit.params["loglik"].sum() - together))
+    assert row["p_value"] < 1e-6
+
+
+def test_sparse_groups_are_told_apart_only_if_they_differ():
+    def rejected(spread, seed):
+        with quietly():
+            fit = stress_plans.young_fleet(100, 10, spread, seed).lognorm.fit(by="g", sigma=0.5)
+        return fit.test_groups(samples=20, rng=99)["p_value"].item() < 0.05
+
+    assert sum(rejected(0.2, seed) for seed in range(12)) >= 6
+    assert sum(rejected(0.0, seed) for seed in range(12)) <= 3
 
 
 def test_summary_flags_survivors_past_the_hazards_peak():
