@@ -133,14 +133,15 @@ def forecasts():
 def totals():
     print("| Groups | Failures in each | Fit | Fleets | `expected` / came | 90 % interval held |")
     print("| --- " * 6 + "|")
-    for groups, n, shrink in [
-        (10, 300, False), (200, 300, False), (10, 100, False), (200, 100, False),
-        (200, 50, False), (200, 100, True),
+    fits = {"plain": {}, "pooled": {"shrink": True}, "known sigma": {"sigma": 1}}
+    for groups, n, fit in [
+        (10, 300, "plain"), (200, 300, "plain"), (10, 100, "plain"), (200, 100, "plain"),
+        (200, 50, "plain"), (200, 100, "known sigma"), (200, 100, "pooled"),
     ]:  # fmt: skip
-        fleets = pd.concat(plans.totals(groups, n, seed, shrink=shrink) for seed in range(100))
+        fleets = pd.concat(plans.totals(groups, n, seed, **fits[fit]) for seed in range(100))
         held = fleets["came"].between(fleets["lower"], fleets["upper"]).mean()
         print(
-            f"| {groups} | about {n // 20} | {'pooled' if shrink else 'plain'} | {len(fleets)} "
+            f"| {groups} | about {n // 20} | {fit} | {len(fleets)} "
             f"| {(fleets['expected'] / fleets['came']).median():.2f} | {held:.0%} |"
         )
 

@@ -11,8 +11,10 @@ from pandas_lognormal.exceptions import (
     FitWarning,
     LifeDataError,
     MisfitWarning,
+    RareModeWarning,
     StatusWarning,
     UnknownGroupWarning,
+    UnusualGroupWarning,
 )
 from pandas_lognormal.files.table import read_table
 from pandas_lognormal.lifedata.stress import Arrhenius, Eyring, InversePower, LogLinear
@@ -32,8 +34,10 @@ __all__ = [
     "LogLinear",
     "Lognormal",
     "MisfitWarning",
+    "RareModeWarning",
     "StatusWarning",
     "UnknownGroupWarning",
+    "UnusualGroupWarning",
     "Weibull",
     "augment",
     "availability",

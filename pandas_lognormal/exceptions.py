@@ -70,6 +70,22 @@ class MisfitWarning(FitWarning):
     """
 
 
+class UnusualGroupWarning(FitWarning):
+    """Some pooled groups contradict the fleet that they borrow from.
+
+    >>> issubclass(pln.UnusualGroupWarning, pln.FitWarning)
+    True
+    """
+
+
+class RareModeWarning(FitWarning):
+    """A failure mode has occurred in too few groups to be pooled, and was fitted to all as one.
+
+    >>> issubclass(pln.RareModeWarning, pln.FitWarning)
+    True
+    """
+
+
 def warn(message: str | FitWarning, category: type[FitWarning] = FitWarning) -> None:
     """Give a FitWarning that points at the caller's line, however deep it was raised."""
     warning = category(message) if isinstance(message, str) else message

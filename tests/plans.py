@@ -150,7 +150,8 @@ def totals(groups, n, seed, **options):
     """As `forecasts`, for groups that differ: the total's row, and what came in those groups."""
     rng = np.random.default_rng(seed)
     g = np.repeat(np.arange(groups), n)
-    life = rng.lognormal(rng.normal(0, 0.3, groups)[g], rng.lognormal(0, 0.2, groups)[g])
+    mu, sigma = rng.normal(0, 0.3, groups), rng.lognormal(0, 0.2 * ("sigma" not in options), groups)
+    life = rng.lognormal(mu[g], sigma[g])
     age = rng.uniform(0.01, 0.30, len(g))
     frame = pd.DataFrame({"g": g, "age": np.minimum(life, age), "failed": life <= age})
     fit = frame.lognorm.fit(by="g", **options)

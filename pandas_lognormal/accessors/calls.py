@@ -77,7 +77,8 @@ def fit(
     sigma, shape : number, Series by group or "common"
         A lognormal's or a Weibull's spread: known, or one estimate for all the groups.
     shrink : bool
-        Let each group borrow from the fleet, as far as its own data are thin.
+        Let each group borrow from the fleet, as far as its own data are thin. With a common
+        spread, only the locations are pooled.
     failure_mode : column
         How each unit failed. Each mode gets its own fit, as the last level of the index.
     stress : relationship or list of them

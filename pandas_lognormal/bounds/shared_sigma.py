@@ -8,8 +8,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from pandas_lognormal.bounds.modified_root import stopped_at_a_failure, unit_likelihood
-from pandas_lognormal.distributions.families import Derivatives, Family
+from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.estimation.given_sigma import GivenSigma, given_sigma
+from pandas_lognormal.estimation.newton import Surface
 from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.numerics.arrays import Floats, Ints
@@ -59,19 +60,19 @@ class SharedSigma:
         best = middle + half_width * grid[chebyshev.chebval(grid, whole).argmax()]
         return cls(middle, half_width, whole[:, None] - own, np.exp(best))
 
-    def __call__(self, mu: Floats, log_sigma: Floats) -> tuple[Derivatives, Derivatives]:
-        x = (log_sigma - self.middle) / self.half_width
+    def __call__(self, point: Floats) -> Surface:
+        x = (point[1] - self.middle) / self.half_width
         inside = np.clip(x, -1, 1)
         value, first, second = (
             chebyshev.chebval(inside, chebyshev.chebder(self.coefficients, order), tensor=False)
             for order in range(3)
         )
-        derivatives = Derivatives(
+        zero, bend = np.zeros_like(x), np.where(x == inside, second, 0) / self.half_width**2
+        return Surface(
             value + first * (x - inside),
-            first / self.half_width,
-            np.where(x == inside, second, 0) / self.half_width**2,
+            np.array([zero, first / self.half_width]),
+            np.array([[zero, zero], [zero, -bend]]),
         )
-        return Derivatives(0 * mu, 0 * mu, 0 * mu), derivatives
 
     def take(self, groups: Ints) -> SharedSigma:
         return replace(self, coefficients=self.coefficients[:, groups])

@@ -25,7 +25,7 @@ class Units(NamedTuple):
 
 def first_failures(lives: Competing, units: Units, exact: bool) -> Floats:
     """The chance of failing. The lives may have leading axes, such as one of parameter draws."""
-    formula = LifeCurve.mission_hazard if exact else _quick_mission_hazard
+    formula = LifeCurve.mission_hazard if exact else LifeCurve.quick_mission_hazard
     return -np.expm1(-lives.take(units.life).summed(formula, units.horizon, units.age))
 
 
@@ -42,7 +42,7 @@ def with_renewals(lives: Competing, units: Units, steps: int) -> tuple[Floats, F
     mean = square = before = start = np.zeros(())
     for cell in range(1, cells + 2):
         end = window * (cell / cells) if cell <= cells else units.horizon + 0 * window
-        chance = -np.expm1(-own.summed(_quick_mission_hazard, end, units.age))
+        chance = -np.expm1(-own.summed(LifeCurve.quick_mission_hazard, end, units.age))
         later, variance = renewals.within(units.horizon - (start + end) / 2, units.life)
         mean = mean + (chance - before) * (1 + later)
         square = square + (chance - before) * ((1 + later) ** 2 + variance)
@@ -59,7 +59,9 @@ class _Renewals:
 
         def cdf(places: Floats) -> Floats:
             t = places * self.step
-            return -np.expm1(-lives.summed(_quick_mission_hazard, t, np.zeros(t.shape[-1])))
+            return -np.expm1(
+                -lives.summed(LifeCurve.quick_mission_hazard, t, np.zeros(t.shape[-1]))
+            )
 
         at_knots = cdf(knots)
         inside = np.minimum(sum(cdf(knots[:-1] + node) for node in _GAUSS) / 2, 1 - 1e-6)
@@ -88,12 +90,3 @@ class _Renewals:
             low, high = (table.take((knot + k) * self.step.size + column) for k in (0, 1))
             found.append(low + fraction * (high - low) + beyond * slope[..., life])
         return found
-
-
-def _quick_mission_hazard(curve: LifeCurve, mission: Floats, age: Floats) -> Floats:
-    """By the solver's table of the tails: ten times as fast, and good enough to add up."""
-    start, end = curve.standardised(age), curve.standardised(age + mission)
-    before, after = (
-        curve.family.log_survival(z.ravel()).value.reshape(z.shape) for z in (start, end)
-    )
-    return before - after

@@ -94,6 +94,8 @@ def forecast(
         )
     )
 
+    named = index if groups.keys and not question.total else None
+    _warn_of_stray_expectations(values, question.shares, named)
     if question.total:
         if (missed := ~solved & (at_risk > 0)).any():
             names = f" ({listed(index[missed])})" if groups.keys else ""
@@ -117,6 +119,24 @@ def forecast(
     )
 
 
+def _warn_of_stray_expectations(
+    values: dict[str, Floats], shares: dict[str, float], index: pd.Index | None
+) -> None:
+    expected = values["expected"]
+    # A modest service level can well lie below the mean.
+    stock = values["stock"] if shares.get("stock", 0) >= 0.9 else np.inf
+    stray = (expected < values.get("lower", 0) - 1) | (expected > values.get("upper", stock) + 1)
+    if stray.any():
+        where = ""
+        if index is not None:
+            named = index[np.unique(np.nonzero(stray.reshape(len(index), -1))[0])]
+            where = f" for {counted(len(named), 'group')} ({listed(named)})"
+        warn(
+            f"The expected count lies outside its own interval{where}: it takes the estimates as "
+            "true, and the data are too few for that. Plan with the interval or the stock instead."
+        )
+
+
 def _answer(
     demand: Demand, codes: Ints, solved: Floats, shares: Floats, seed: int, total: bool
 ) -> Floats:
@@ -124,10 +144,16 @@ def _answer(
     moments = demand.moments()
     expected = np.bincount(codes, moments[0], len(solved))
     found = np.zeros((len(shares), 1 if total else len(solved)))
-    if shares.size and codes.size:
+    # Early failures come mostly from the groups that are worse than their pooled estimates.
+    is_mean = demand.strata.source.borrows
+    if (shares.size or is_mean) and codes.size:
         simulation = Simulation(demand, moments, shares, seed)
-        quantiles = total_quantiles(simulation, expected) if total else simulation.by_group()
-        found[:, : quantiles.shape[1]] = quantiles
+        if shares.size:
+            quantiles = total_quantiles(simulation, expected) if total else simulation.by_group()
+            found[:, : quantiles.shape[1]] = quantiles
+        if is_mean:
+            means = simulation.predictive_means()
+            expected[: len(means)] = np.where(simulation.at_risk > 0, means, 0)
     if total:
         return np.vstack([[expected.sum()], found])
     return np.where(solved, np.vstack([expected, found]), np.nan)

@@ -8,15 +8,16 @@ scaled so that at the estimates they give the exact sums.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from pandas_lognormal.decisions.counts import count_quantile
 from pandas_lognormal.decisions.demand import Units, first_failures, with_renewals
-from pandas_lognormal.decisions.draws import Draws
 from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.estimation.posterior import gauss_hermite
 from pandas_lognormal.models.strata import Strata
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.blocks import by_blocks
@@ -64,9 +65,10 @@ class Simulation:
 
     def __init__(self, demand: Demand, moments: Floats, shares: Floats, seed: int) -> None:
         self.demand, self.shares, self.seed = demand, shares, seed
+        self.model = demand.strata.source
         strata, by_stratum = demand.strata, demand.by_stratum
         self.groups = Segments.counting(strata.groups, len(strata.source.layout.modes))
-        tail = np.minimum(shares, 1 - shares).min()
+        tail = np.minimum(shares, 1 - shares).min(initial=0.5)
         self.draws = 2 ** int(np.clip(np.ceil(np.log2(25 / tail)), 9, 17))
 
         middle = np.log(np.maximum(demand.age + demand.horizon / 2, 1e-300))
@@ -81,6 +83,7 @@ class Simulation:
         self.count, age, horizon, *exact = (np.bincount(key, values)[used] for values in sums)
         self.age, self.horizon, self.exact = age / self.count, horizon / self.count, np.array(exact)
         self.bins = Segments.counting(used // _BINS, len(by_stratum))
+        self.model.prepare_draws()  # once, before the threads ask for them
 
     def by_group(self) -> Floats:
         """Each group's quantiles. All share one evenly spread set of draws, which lessens noise."""
@@ -94,6 +97,20 @@ class Simulation:
             return quantiles(counts, self.shares)
 
         return by_blocks(block, self.costs(), 4 * CELLS)
+
+    def predictive_means(self) -> Floats:
+        def block(groups: slice) -> Floats:
+            bins = Bins(self, np.arange(groups.start, groups.stop))
+            normal, weights = gauss_hermite(7)
+            return weights @ bins.moments(bins.curve(normal))[0]
+
+        return by_blocks(
+            block, self.costs() // self.draws * 49 * (1 + 3 * self.demand.renewal), CELLS
+        )
+
+    @cached_property
+    def at_risk(self) -> Floats:
+        return self.bins.merged(self.groups).sum(self.count)
 
     def costs(self) -> Ints:
         return (self.bins.merged(self.groups).sizes + 1) * self.draws
@@ -115,32 +132,52 @@ class Bins:
         self.units = Units(bins.codes, simulation.age[rows], simulation.horizon[rows])
         self.by_group, self.count = bins.merged(self.members), simulation.count[rows]
         self.modes, each_mode = strata.modes.take(by_stratum)
-        x = None if strata.x is None else strata.x[:, each_mode]
-        self.draws = Draws(strata.source, strata.fit_rows[each_mode], x)
+        self.model, self.fit_rows = strata.source, strata.fit_rows[each_mode]
+        self.x = None if strata.x is None else strata.x[:, each_mode]
 
-        at_estimates = self._of_a_unit(demand.lives().take(by_stratum))
+        lives = demand.lives().take(by_stratum)
+        at_estimates = self._of_a_unit(lives)
         scale = np.nan_to_num(simulation.exact[:, rows] / (self.count * at_estimates), nan=1.0)
+        # What the bins miss at the estimates says nothing of draws that lie far from them.
+        typical = self.curve(np.zeros((len(self.model.estimates.parameters), 1, 1)))
+        ratio = self._of_a_unit(Competing(typical, self.modes))[0][0] / at_estimates[0]
+        scale = np.where((ratio > 0.5) & (ratio < 2), scale, 1)
         self.scale = np.clip(scale, [[0.5], [0.02]], 2) * self.count
+
+    def curve(self, normal: Floats) -> LifeCurve:
+        """Each mode's drawn curves."""
+        return self.model.drawn(self.fit_rows, self.x, normal)
+
+    @cached_property
+    def slot(self) -> Ints:
+        """Each mode's place among those of its stratum."""
+        return np.arange(self.modes.rows) - self.modes.spread(self.modes.starts)
 
     def counts(self, uniform: Floats) -> Floats:
         """`uniform` is shaped (dimensions, draws, groups or 1); the result (draws, groups)."""
-        source, modes, renewal = self.demand.strata.source, self.modes, self.demand.renewal
-        size, slot = (
-            len(source.estimates.parameters),
-            np.arange(modes.rows) - modes.spread(modes.starts),
-        )
+        mean, variance = self.drawn_moments(uniform)
+        counts = count_quantile(mean, variance, uniform[0])
+        return counts if self.demand.renewal else np.minimum(counts, np.ceil(self.at_risk))
+
+    @cached_property
+    def at_risk(self) -> Floats:
+        return self.by_group.sum(self.count)
+
+    def drawn_moments(self, uniform: Floats) -> Floats:
+        modes, size = self.modes, len(self.model.estimates.parameters)
+        slot, owner = self.slot, modes.spread(self.members.codes)
+        if uniform.shape[-1] == 1:  # every group has the same numbers
+            slot, owner = slot if slot.any() else slot[:1], 0 * owner[:1]
         dimension = 1 + size * slot + np.arange(size)[:, None]
-        if source.shares_sigma:
+        if self.model.shares_sigma:
             dimension[0] = 1
-        owner = modes.spread(self.members.codes) if uniform.shape[-1] > 1 else 0
         normal, sums = special.ndtri(uniform), []
-        chunk = max(1, CELLS // (1 + len(self.count) + len(modes) * _COARSE_STEPS * renewal))
+        cells = 1 + len(self.count) + len(modes) * _COARSE_STEPS * self.demand.renewal
+        chunk = max(1, CELLS // cells)
         for first in range(0, uniform.shape[1], chunk):
             picked = normal[dimension, first : first + chunk, owner].transpose(0, 2, 1)
-            sums.append(self.moments(self.draws.curve(picked)))
-        mean, variance = np.concatenate(sums, axis=1)
-        counts = count_quantile(mean, variance, uniform[0])
-        return counts if renewal else np.minimum(counts, np.ceil(self.by_group.sum(self.count)))
+            sums.append(self.moments(self.curve(picked)))
+        return np.concatenate(sums, axis=1)
 
     def moments(self, curve: LifeCurve) -> list[Floats]:
         """Each group's mean and variance of failures, for each draw in `curve`."""

@@ -59,6 +59,10 @@ class Family(ABC):
         """-log P(Z > z), to full relative accuracy in both tails."""
 
     @abstractmethod
+    def quick_cumulative_hazard(self, z: Floats) -> Floats:
+        """Good to about five digits, which is enough to add up."""
+
+    @abstractmethod
     def log_hazard(self, z: Floats) -> Floats: ...
 
     @abstractmethod
@@ -154,6 +158,18 @@ class Normal(Family):
     def cumulative_hazard(self, z: Floats) -> Floats:
         return 0.0 - special.log_ndtr(-z)
 
+    def quick_cumulative_hazard(self, z: Floats) -> Floats:
+        place = z.clip(-_TABLE_END, _TABLE_END)
+        place += _TABLE_END
+        place *= _NODES_PER_UNIT
+        node, (totals, rises) = place.astype(np.intp), _linear_table()
+        place -= node
+        place *= rises.take(node, mode="clip")
+        place += totals.take(node, mode="clip")
+        if (beyond := z > _TABLE_END).any():
+            place[beyond] = self.cumulative_hazard(z[beyond])
+        return place
+
     def log_hazard(self, z: Floats) -> Floats:
         # erfcx overflows on the far left, where survival is 1 and the hazard is the density.
         return np.where(z < -20, -0.5 * z * z - _LOG_ROOT_TWO_PI, np.log(_normal_hazard(z)))
@@ -209,6 +225,9 @@ class SmallestExtremeValue(Family):
     def cumulative_hazard(self, z: Floats) -> Floats:
         return np.exp(z)
 
+    def quick_cumulative_hazard(self, z: Floats) -> Floats:
+        return _finite_exp(z)
+
     def log_hazard(self, z: Floats) -> Floats:
         return z
 
@@ -244,6 +263,12 @@ def _taylor_table() -> Floats:
     h2 = h1 * (2 * h - z) - h
     h3 = h2 * (2 * h - z) + 2 * h1 * (h1 - 1)
     return np.array([special.log_ndtr(-z), -h, -h1 / 2, -h2 / 6, -h3 / 24])
+
+
+@cache
+def _linear_table() -> tuple[Floats, Floats]:
+    totals = -_taylor_table()[0]
+    return totals, np.diff(totals, append=totals[-1])
 
 
 def _normal_hazard(z: Floats) -> Floats:

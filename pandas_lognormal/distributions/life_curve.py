@@ -62,6 +62,11 @@ class LifeCurve(ABC):
         )
         return np.where(worn > 0, since, self.cumulative_hazard(age + mission))
 
+    def quick_mission_hazard(self, mission: Floats, age: Floats) -> Floats:
+        """Many times as fast, and good enough to add up."""
+        total = self.family.quick_cumulative_hazard
+        return total(self.standardised(age + mission)) - total(self.standardised(age))
+
     def conditional_reliability(self, mission: Floats, age: Floats) -> Floats:
         # From the hazard, because both reliabilities underflow long before their ratio does.
         return np.exp(-self.mission_hazard(mission, age))

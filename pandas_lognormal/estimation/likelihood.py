@@ -62,6 +62,11 @@ class Likelihood:
             surface.information[i, :i] = surface.information[:i, i]
         return surface
 
+    def value(self, theta: Floats) -> Floats:
+        """The value alone, good to about seven digits, at a third of the cost."""
+        value = self.densities * np.log(np.where(self.densities > 0, theta[-1], 1.0))
+        return sum((term.value(self.family, theta) for term in self.terms), value)
+
     def take(self, groups: Ints) -> Likelihood:
         terms = (term.take(groups) for term in self.terms)
         return Likelihood(
@@ -78,6 +83,14 @@ class Likelihood:
         if self.family is not NORMAL:
             return self
         return replace(self, terms=tuple(map(_summarised, self.terms)))
+
+    def binned(self) -> Likelihood:
+        """Nearly the same function, with many survivors replaced by a few dozen."""
+        terms = (
+            term.binned() if isinstance(term, Term) and term.kind == "survivor" else term
+            for term in self.terms
+        )
+        return replace(self, terms=tuple(terms))
 
     def sketch(self) -> Likelihood:
         """A cheap likeness, with each group's survivors replaced by two."""

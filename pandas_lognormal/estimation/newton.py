@@ -42,7 +42,11 @@ class Peak(NamedTuple):
 
 
 def maximise(
-    objective: Objective, start: Floats, free: int | None = None, most_steps: int = 200
+    objective: Objective,
+    start: Floats,
+    free: int | None = None,
+    most_steps: int = 200,
+    tolerance: float = _TOLERANCE,
 ) -> Peak:
     """Climb from `start`, shaped (parameters, groups), moving only the first `free` of them."""
     theta, here = start.copy(), objective(start)
@@ -55,7 +59,7 @@ def maximise(
         gradient = here.gradient[:free]
         step, definite = solve(here.information[:free, :free], gradient)
         gain = (step * gradient).sum(axis=0) / objective.weight
-        arrived = gain < _TOLERANCE
+        arrived = gain < tolerance
         stopped = running & (arrived | (damping < 1e-30) | (steps_left == 0))
         if stopped.any():
             (done,) = stopped.nonzero()

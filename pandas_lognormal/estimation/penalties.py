@@ -1,4 +1,4 @@
-"""A group's likelihood, penalised by what the other groups say of its mu and its sigma."""
+"""A group's likelihood, penalised by what is known of its mu and its sigma from elsewhere."""
 
 from __future__ import annotations
 
@@ -7,37 +7,39 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pandas_lognormal.distributions.families import Derivatives
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.newton import Surface
 from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.matrices import sandwich, times
 
 
 class Penalty(Protocol):
-    """A log weight for each group: one function of mu, plus one of log sigma."""
+    """A log weight for each group, as a function of its (mu, log sigma)."""
 
-    def __call__(self, mu: Floats, log_sigma: Floats) -> tuple[Derivatives, Derivatives]: ...
+    def __call__(self, point: Floats) -> Surface: ...
 
     def take(self, groups: Ints) -> Penalty: ...
 
 
-class FleetPrior(NamedTuple):
-    """Independent normal distributions of mu and of log sigma, the same for every group."""
+class NormalPrior(NamedTuple):
+    """Of each group's (mu, log sigma), less its constant. A precision of 0 makes it flat."""
 
     mean: Floats
-    variance: Floats
+    precision: Floats
 
-    def __call__(self, mu: Floats, log_sigma: Floats) -> tuple[Derivatives, Derivatives]:
-        of_mu, of_log_sigma = (
-            Derivatives(
-                -((x - mean) ** 2) / (2 * variance), (mean - x) / variance, 0 * x - 1 / variance
-            )
-            for x, mean, variance in zip((mu, log_sigma), self.mean, self.variance, strict=True)
+    @classmethod
+    def alike(cls, mean: Floats, variance: Floats, groups: int) -> NormalPrior:
+        """The same independent mu and log sigma for every group."""
+        return cls(
+            np.tile(mean[:, None], groups), np.tile(np.diag(1 / variance)[..., None], groups)
         )
-        return of_mu, of_log_sigma
 
-    def take(self, groups: Ints) -> FleetPrior:
-        return self
+    def __call__(self, point: Floats) -> Surface:
+        gradient = times(self.precision, self.mean - point)
+        return Surface((gradient * (point - self.mean)).sum(axis=0) / 2, gradient, self.precision)
+
+    def take(self, groups: Ints) -> NormalPrior:
+        return NormalPrior(self.mean[:, groups], self.precision[..., groups])
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,16 @@ class Penalised:
     def take(self, groups: Ints) -> Penalised:
         return Penalised(self.likelihood.take(groups), self.penalty.take(groups))
 
+    def value(self, theta: Floats) -> Floats:
+        mu, sigma = self.likelihood.scaling.parameters(theta)
+        return self.likelihood.value(theta) + self.penalty(np.array([mu, np.log(sigma)])).value
+
     def __call__(self, theta: Floats) -> Surface:
         value, gradient, information = self.likelihood(theta)
         (a, b), (mu, sigma) = theta, self.likelihood.scaling.parameters(theta)
-        of_mu, of_log_sigma = self.penalty(mu, np.log(sigma))
+        added, slope, bend = self.penalty(np.array([mu, np.log(sigma)]))
         # The chain rule, for mu = origin + span * a / b and log sigma = log span - log b.
-        mu_a, mu_b = sigma, -a * sigma / b
-        gradient[0] += of_mu.first * mu_a
-        gradient[1] += of_mu.first * mu_b - of_log_sigma.first / b
-        mixed = of_mu.second * mu_a * mu_b - of_mu.first * mu_a / b
-        in_b = of_mu.second * mu_b**2 - 2 * of_mu.first * mu_b / b
-        in_b += (of_log_sigma.second + of_log_sigma.first) / b**2
-        information -= np.array([[of_mu.second * mu_a**2, mixed], [mixed, in_b]])
-        return Surface(value + of_mu.value + of_log_sigma.value, gradient, information)
+        across = np.array([[sigma, 0 * b], [-a * sigma / b, -1 / b]])
+        mixed, in_b = -slope[0] * sigma / b, (2 * slope[0] * a * sigma + slope[1]) / b**2
+        information += sandwich(across, bend) - np.array([[0 * b, mixed], [mixed, in_b]])
+        return Surface(value + added, gradient + times(across, slope), information)

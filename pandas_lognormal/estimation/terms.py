@@ -17,6 +17,8 @@ from pandas_lognormal.estimation.newton import Surface
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.segments import Segments
 
+_BINS = 10
+
 
 @dataclass(frozen=True)
 class Term:
@@ -64,16 +66,48 @@ class Term:
         weights = np.column_stack([units * (1 + tilt), units * (1 - tilt)])[some] / 2
         return Term(self.kind, Segments(2 * some), points.reshape(1, -1), weights.ravel())
 
-    def add_to(self, surface: Surface, family: Family, theta: Floats) -> None:
+    def binned(self) -> Term:
+        """`two_points` for each of some bins of y. They narrow towards the oldest row, which is
+        all that counts when sigma is small, and are more in larger groups."""
+        segments, y = self.segments, self.features[-1]
+        bins = Segments((_BINS * np.maximum(segments.sizes / 100, 1) ** 0.25).astype(np.intp))
+        if len(self.features) > 1 or self.rows < 3 * bins.rows:
+            return self
+        oldest = segments.max(y)
+        depth = (segments.spread(oldest) - y) / segments.spread(oldest - segments.min(y) + 1e-9)
+        keys = segments.spread(bins.starts) + (segments.spread(bins.sizes) * np.cbrt(depth)).astype(
+            np.intp
+        )
+        by_bin, order, y = Segments.sorting(keys, bins.rows, y)
+        weight = None if self.weight is None else self.weight[order]
+        points = Term(self.kind, by_bin, y[None], weight).two_points()
+        return replace(points, segments=points.segments.merged(bins))
+
+    def value(self, family: Family, theta: Floats) -> Floats:
+        z, b = self._standardised(theta)
+        if self.kind == "survivor":
+            value = -family.quick_cumulative_hazard(z)
+        elif self.width is None:
+            value = AT_A_TIME[self.kind](family, z).value
+        else:
+            value = OVER_AN_INTERVAL[self.kind](family, z, b * self.width).along.value
+        return self.segments.sum(value if self.weight is None else self.weight * value)
+
+    def _standardised(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Each row's z, and its b."""
         by_row = self.segments.spread(theta)
         z = by_row[1] * self.features[0]
         z -= by_row[0]
         for coefficient, feature in zip(by_row[2:], self.features[1:], strict=True):
             z += coefficient * feature
+        return z, by_row[-1]
+
+    def add_to(self, surface: Surface, family: Family, theta: Floats) -> None:
+        z, b = self._standardised(theta)
         if self.width is None:
             self._add_curve(surface, AT_A_TIME[self.kind](family, z))
             return
-        widening = OVER_AN_INTERVAL[self.kind](family, z, by_row[-1] * self.width)
+        widening = OVER_AN_INTERVAL[self.kind](family, z, b * self.width)
         self._add_curve(surface, widening.along)
         self._add_widening(surface, widening, self.width)
 
@@ -122,11 +156,18 @@ class NormalFailures:
     def take(self, groups: Ints) -> NormalFailures:
         return NormalFailures(self.units[groups], self.mean[groups], self.squares[groups])
 
+    def value(self, family: Family, theta: Floats) -> Floats:
+        a, b = theta
+        return (
+            -(self.units * ((b * self.mean - a) ** 2 + np.log(2 * np.pi)) + b * b * self.squares)
+            / 2
+        )
+
     def add_to(self, surface: Surface, family: Family, theta: Floats) -> None:
         a, b = theta
         z, scatter = b * self.mean - a, b * self.squares
         pull, moment = self.units * z, self.units * self.mean
-        surface.value[:] -= (pull * z + b * scatter + self.units * np.log(2 * np.pi)) / 2
+        surface.value[:] += self.value(family, theta)
         surface.gradient[0] += pull
         surface.gradient[1] -= pull * self.mean + scatter
         surface.information[0, 0] += self.units

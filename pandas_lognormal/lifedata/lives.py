@@ -84,6 +84,7 @@ def read_lives(
     threshold: float | None = 0,
     stress: Sequence[Relationship] = (),
     screen: Screen | None = None,
+    every_mode: bool = False,
 ) -> LifeData:
     """Check the rows, warn once about those left out, and sort the rest by group.
 
@@ -115,7 +116,7 @@ def read_lives(
     sample, positions = rows.gather(codes, len(groups))
     if by_mode := roles.failure_mode is not None:
         modes = find(table, roles.failure_mode, "failure_mode")
-        sample, groups = split_by_mode(sample, groups, modes, positions)
+        sample, groups = split_by_mode(sample, groups, modes, positions, every_mode)
     if "marks" in columns:
         sources["marks"] = sources["time"]
     layout = Layout(groups, unit, sources, roles.errors, by_mode, recorded_unit(ages))

@@ -20,19 +20,24 @@ NONE = "none"  # stands in for the modes of a group in which nothing has failed
 
 
 def split_by_mode(
-    sample: Sample, groups: Groups, column: Column, rows: Ints
+    sample: Sample, groups: Groups, column: Column, rows: Ints, every_mode: bool = False
 ) -> tuple[Sample, Groups]:
-    """`rows` is the position in the table of each of the sample's rows."""
+    """`rows` is the position in the table of each of the sample's rows.
+
+    A group gets the modes that it has seen, or with `every_mode` those that any group has.
+    """
     failed = sample.failed
     codes, seen = pd.factorize(decategorised(column.values).iloc[rows[failed]])
     names = [name.strip() or UNKNOWN if isinstance(name, str) else name for name in seen]
-    (quiet,) = np.nonzero(~sample.segments.any(failed))
+    every_mode &= bool(failed.any())
+    (quiet,) = np.nonzero(~sample.segments.any(failed) & (not every_mode))
     labels = pd.Series([*names, NONE, UNKNOWN], dtype=object)
     of_failures, modes = pd.factorize(
         labels.iloc[np.r_[codes, [-2] * len(quiet)].astype(int)], sort=True
     )
 
     pairs = np.unique(np.r_[sample.segments.codes[failed], quiet] * len(modes) + of_failures)
+    pairs = np.arange(len(sample) * len(modes)) if every_mode else pairs
     group, mode = np.divmod(pairs, max(len(modes), 1))
     by_row = np.full(len(failed), -1)
     by_row[failed] = of_failures[: failed.sum()]

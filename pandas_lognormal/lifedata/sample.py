@@ -100,6 +100,10 @@ class Sample:
     def take(self, groups: Ints) -> Sample:
         return self.rearranged(*self.segments.take(groups))
 
+    def merged(self, sets: Segments) -> Sample:
+        """With each of these sets of consecutive groups as one group."""
+        return replace(self, segments=self.segments.merged(sets))
+
     def where(self, rows: Mask) -> Sample:
         return self.rearranged(*self.segments.where(rows))
 

@@ -23,6 +23,7 @@ from pandas_lognormal.bounds.targets import Target
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Estimates, Status, warn_of_gaps
 from pandas_lognormal.estimation.penalties import Penalty
+from pandas_lognormal.estimation.posterior import FEW_FAILURES, Posterior
 from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.lives import Layout, LifeData
 from pandas_lognormal.lifedata.query import Query
@@ -62,8 +63,10 @@ class Model(ABC):
     #: The other options that it cannot go with, and the questions that it cannot answer: why not.
     conflicts: ClassVar[dict[str, str]] = {}
     refusals: ClassVar[dict[Question, str]] = {}
-    #: Whether all the groups have one sigma, so that its error is the same in all.
-    shares_sigma: ClassVar[bool] = False
+    #: Whether a group also has the failure modes that only other groups have seen.
+    keeps_every_mode: ClassVar[bool] = False
+    #: Whether its groups lean on a fleet. Its estimates are then no maximum of their likelihood.
+    borrows: ClassVar[bool] = False
 
     # How it is estimated
 
@@ -211,9 +214,62 @@ class Model(ABC):
         """A model without rows that has each of these groups at its own conditions."""
         raise NotImplementedError
 
-    def drawn_mu(self, locations: Floats, x: Floats | None) -> Floats:
+    def mu_at(self, locations: Floats, x: Floats | None) -> Floats:
         """mu at these conditions, from draws of all the parameters but sigma."""
         return locations[0]
+
+    # How its parameters are drawn
+
+    @property
+    def shares_sigma(self) -> bool:
+        """Whether all the groups have one sigma, so that its error is the same in all."""
+        return False
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        posterior = Posterior.about(self.estimates)
+        if self.sample is None or self.sample.stress is not None:
+            return posterior
+        thin = self.has_estimate & (self.estimates.failures <= FEW_FAILURES)
+        return posterior.refined(
+            self.likelihood.sample,
+            self.options.family,
+            self.estimates,
+            thin,
+            sigma_too=not self.sigma_is_known,
+        )
+
+    def prepare_draws(self) -> None:
+        _ = self.posterior
+
+    def drawn(self, groups: Ints, x: Floats | None, normal: Floats) -> LifeCurve:
+        """Plausible curves, from normal numbers shaped (parameters, draws, groups or 1)."""
+        estimates = self.estimates.take(groups)
+        locations, sigma = self.posterior.take(groups).draw(estimates, normal)
+        return self.curve_at(self.mu_at(locations, x), sigma, estimates.threshold)
+
+    def refitted(self, groups: Ints, x: Floats | None) -> LifeCurve:
+        """Four curves that a second fit might give, were this one the truth: two for the error
+        of sigma, then mu a standard error lower and higher."""
+        estimates = self.estimates.take(groups)
+        b = np.vstack([self._refitted_b(estimates), np.ones((2, len(groups)))])
+        tables = Posterior.about(estimates, b)
+        sigma = estimates.sigma * self.ddof_factor[groups] / b
+        mu = self.mu_at(estimates.parameters[:-1, None] + sigma * tables.centre, x)
+        moves = tables.root.transpose(1, 0, 2)[:, :, None]
+        errors = [self.mu_at(move, x) - self.mu_at(0 * move, x) for move in moves]
+        step = np.array([[0], [0], [-1], [1]]) * sigma * np.linalg.norm(errors, axis=0)
+        return self.curve_at(mu + step, sigma, estimates.threshold)
+
+    def _refitted_b(self, estimates: Estimates) -> Floats:
+        """An estimate of 1 / sigma scatters, and is too high by about its own relative variance."""
+        error = np.minimum(np.sqrt(estimates.covariance[-1, -1]) / estimates.sigma, 1)
+        return 1 + error * (error + np.array([[-1], [1]]))
+
+    def fleet_scores(self, groups: Ints, curve: LifeCurve) -> Floats:
+        """If it borrows: how much likelier each drawn curve becomes, in logs, when each of the
+        fleet's estimates moves by its standard error. Shaped (errors, draws, groups)."""
+        raise NotImplementedError
 
     # How it is bounded
 

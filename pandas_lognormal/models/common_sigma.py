@@ -9,11 +9,13 @@ import numpy as np
 from pandas_lognormal.bounds import exact
 from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.bounds.methods import BoundsMethod
+from pandas_lognormal.bounds.modified_root import stopped_at_a_failure
 from pandas_lognormal.bounds.shared_sigma import SharedSigma
 from pandas_lognormal.bounds.targets import Spread, Target
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent
 from pandas_lognormal.estimation.given_sigma import common_sigmas, given_sigma
+from pandas_lognormal.estimation.posterior import FEW_FAILURES, Posterior, log_normal_table
 from pandas_lognormal.exceptions import counted, warn
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import JOINS_THE_GROUPS, Model
@@ -25,7 +27,6 @@ from pandas_lognormal.numerics.segments import Segments
 class CommonSigma(Model):
     option = "a common spread"
     refusals = JOINS_THE_GROUPS
-    shares_sigma = True
 
     @staticmethod
     def is_asked_for(options: Options) -> bool:
@@ -61,17 +62,46 @@ class CommonSigma(Model):
     def warn(self) -> None:
         """A common sigma is too small when it shares few failures with many fitted mus."""
         super().warn()
-        if self.options.ddof or not self.has_estimate.any():
+        if not self.has_estimate.any():
             return
         r, k = (count[0] for count in self.failures_and_locations(self.estimates))
-        bias = 1 - np.sqrt(max(1 - k / r, 0))
-        if bias > 0.15 or bias > max(0.05, self._sigma_and_error[1]):
-            remedy = "ddof=1 or shrink=True" if self.options.dist == "lognormal" else "shrink=True"
+        bias, error = 1 - np.sqrt(max(1 - k / r, 0)), self._sigma_and_error[1]
+        # The bounds' allowance, and that of ddof, is exact only for tests stopped at a failure.
+        # Otherwise a bias of the second order is left, and many groups make the bounds narrower.
+        regular = stopped_at_a_failure(self.likelihood.sample)[self.has_estimate].all()
+        cause = f"{counted(k, 'location')} were fitted to {counted(r, 'failure')}"
+        advice = "Add shrink=True, which keeps one spread and pools the locations."
+        if not regular and (k / (2 * r)) ** 2 > error:
             warn(
-                f"The common spread is about {bias:.0%} too small, because "
-                f"{counted(k, 'location')} were fitted to {counted(r, 'failure')}; that flatters "
-                f"early lives such as B10. Use {remedy}. The default bounds already allow for it."
+                f"The common spread is biased, because {cause}. Its confidence bounds cannot hold "
+                f"with so many such groups, and ddof=1 does not mend that. {advice}"
             )
+        elif not self.options.ddof and (bias > 0.15 or bias > max(0.05, error)):
+            warn(
+                f"The common spread is about {bias:.0%} too small, because {cause}; that flatters "
+                f"early lives such as B10. The default bounds allow for it. {advice}"
+            )
+
+    @property
+    def shares_sigma(self) -> bool:
+        return True
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """About the sigma that allows for the fitted mus, as far as that can be worked out."""
+        estimates = self.estimates
+        b = log_normal_table(np.sqrt(estimates.covariance[-1, -1]) / estimates.sigma)
+        if self.sample is None or not self.has_estimate.any():
+            return Posterior.about(estimates, b / self.ddof_factor)
+        posterior = Posterior.about(estimates, b * estimates.sigma / self._modified_profile.sigma)
+        thin = self.has_estimate & (estimates.failures <= FEW_FAILURES)
+        return posterior.refined(
+            self.likelihood.sample, self.options.family, estimates, thin, sigma_too=False
+        )
+
+    def _refitted_b(self, estimates: Estimates) -> Floats:
+        typical = np.median(self.posterior.b[:, self.has_estimate.argmax()])
+        return np.full((2, len(estimates.n)), 1 / (typical * self.ddof_factor[0]))
 
     def target_bounds(
         self, target: Target, groups: Ints, level: Level, method: BoundsMethod = "auto"

@@ -41,7 +41,9 @@ def kind_of(options: Options) -> type[Model]:
 
 def fit_table(table: Table, roles: Roles, options: Options) -> tuple[Model, LifeData]:
     kind = kind_of(options)
-    data = read_lives(table, roles, options.known_threshold, options.stress)
+    data = read_lives(
+        table, roles, options.known_threshold, options.stress, every_mode=kind.keeps_every_mode
+    )
     model = kind.fit(data, options)
     model.warn()
     warn_of_midpoint_bias(midpoint_bias(model), model.layout.groups)

@@ -1,220 +1,265 @@
-"""Empirical-Bayes partial pooling: each group's mu and log sigma are draws from the fleet's.
+"""Partial pooling: each group's mu, and its log sigma unless all share one, is a draw from the
+fleet's distribution, which is learnt from all the groups (empirical Bayes).
 
-The fleet's means and variances maximise the marginal likelihood. Its slopes need only each
-group's posterior mean and covariance, which come from Gauss-Hermite points about the mode.
+Each failure mode is a fleet of its own. One that too few groups have seen is fitted once, to all
+the rows.
 """
 
 from __future__ import annotations
 
-from itertools import product
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from pandas_lognormal.bounds.targets import Target
-from pandas_lognormal.distributions.families import Family
+from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.bounds.methods import BoundsMethod
+from pandas_lognormal.bounds.targets import Spread, Target
+from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent
-from pandas_lognormal.estimation.likelihood import Likelihood, loglik_at
-from pandas_lognormal.estimation.newton import maximise
-from pandas_lognormal.estimation.penalties import FleetPrior, Penalised
-from pandas_lognormal.exceptions import LifeDataError, counted
+from pandas_lognormal.estimation.likelihood import loglik_at
+from pandas_lognormal.estimation.penalties import NormalPrior
+from pandas_lognormal.estimation.pooling import FEWEST_GROUPS, PRIOR, pool, teachers
+from pandas_lognormal.estimation.posterior import FEW_FAILURES, Posterior, gauss_hermite
+from pandas_lognormal.exceptions import (
+    LifeDataError,
+    RareModeWarning,
+    UnusualGroupWarning,
+    counted,
+    listed,
+    warn,
+)
+from pandas_lognormal.lifedata.lives import LifeData
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import JOINS_THE_GROUPS, Model
 from pandas_lognormal.models.options import Options
 from pandas_lognormal.models.plain import Plain
-from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
-from pandas_lognormal.numerics.blocks import by_blocks
-from pandas_lognormal.numerics.matrices import inverse, sandwich
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Names
+from pandas_lognormal.numerics.blocks import joined
+from pandas_lognormal.numerics.matrices import inverse
+from pandas_lognormal.numerics.segments import Segments
 
-FEWEST_GROUPS = 4
-
-# A weak prior, tau * exp(-tau^2 / 2 s^2), on each deviation tau between groups. Without it a few
-# groups often give tau = 0, and intervals that claim the groups to be identical.
-_WEAK_SCALE = np.array([5.0, 0.5])
-_POINTS = (3, 5)  # a side, for rough and then for final steps
-_SETTLED = (1.0, 1e-2)  # the last step, in squared standard errors
-_MOST_STEPS = 100
-_PRIOR = ["fleet_mu", "fleet_log_sigma", "fleet_mu_variance", "fleet_log_sigma_variance"]
-
-
-class _Posterior(NamedTuple):
-    """Of (mu, log sigma), for each group."""
-
-    mode: Floats
-    mean: Floats
-    covariance: Floats
-    converged: Mask
+_FALSE_ALARMS = 0.05  # the share of fleets with no unusual group in which one is flagged
 
 
 class Pooled(Model):
     option = "shrink=True"
-    conflicts = {
-        "ddof=1": "pooling already allows for the fitted mus",
-        "a common spread": "pooling learns how far the spreads are alike",
-    }
+    conflicts = {"ddof=1": "pooling already allows for the fitted mus"}
     refusals = JOINS_THE_GROUPS | {
         "lr": 'A pooled fit has no likelihood-ratio bounds. Use method="auto" or "wald".'
     }
+    keeps_every_mode = True
+    borrows = True
 
     @staticmethod
     def is_asked_for(options: Options) -> bool:
         return options.shrink
 
     @classmethod
-    def estimate(cls, sample: Sample, options: Options, sigma: Floats | None) -> Estimates:
-        return _pool(sample, options.family, Plain.estimate(sample, options, sigma))
+    def estimate(
+        cls, sample: Sample, options: Options, sigma: Floats | None, fleets: int = 1
+    ) -> Estimates:
+        """Pool the groups as one fleet, of the `fleets` that the fit has in all."""
+        own = Plain.estimate(sample, options, sigma)
+        sample = sample.after(own.threshold)
+        informative = teachers(sample, options.spread) & Extent.of(sample).has_location()
+        if informative.sum() < FEWEST_GROUPS or not (own.status == Status.ok).any():
+            raise _TooFewGroupsError(
+                f"shrink=True learns from the fleet, which takes at least {FEWEST_GROUPS} groups "
+                f"with failures and one with an estimate of its own. Here "
+                f"{counted(informative.sum(), 'group')} had failures and "
+                f"{(own.status == Status.ok).sum()} an estimate. With so few, leave out "
+                'shrink=True and give the spread instead, as in sigma=0.5 or sigma="common".'
+            )
+        pooled = pool(sample, options.family, own, options.spread, _FALSE_ALARMS / fleets)
+        return pooled.with_extra({"fleet_once": np.zeros(len(sample))})
+
+    @classmethod
+    def fit(cls, data: LifeData, options: Options) -> Pooled:
+        if not (data.layout.by_mode and data.sample.failed.any()):
+            return super().fit(data, options)
+        sigma, modes = options.known_sigma(data.layout.groups), data.layout.modes.sizes[0]
+        members, parts = np.arange(len(data.sample)).reshape(-1, modes).T, []
+        for groups in members:
+            sample, known = data.sample.take(groups), None if sigma is None else sigma[groups]
+            try:
+                parts.append(cls.estimate(sample, options, known, modes))
+            except _TooFewGroupsError:
+                parts.append(_fitted_once(sample, options, known))
+        estimates = joined(parts).take(members.ravel().argsort())
+        return cls(options, data.layout, estimates, data.sample)
+
+    def warn(self) -> None:
+        super().warn()
+        if self._is_rare.any():
+            modes = self.index.get_level_values(-1)[self._is_rare].unique()
+            warn(
+                f"Too few groups have seen {counted(len(modes), 'failure mode')} ({listed(modes)}) "
+                f"to show how they differ, which takes {FEWEST_GROUPS}. Each such mode was fitted "
+                "once to all the rows, unless the groups have different known spreads. To pool "
+                "it, give it the name of a like mode.",
+                RareModeWarning,
+            )
+        if (unusual := self._flag("fleet_unusual")).any():
+            warn(
+                f"The lives of {counted(unusual.sum(), 'group')} ({listed(self.index[unusual])}) "
+                "differ from the fleet's by more than chance allows, so pooling pulls them too "
+                "far towards it; see the unusual column. Fit them without shrink=True.",
+                UnusualGroupWarning,
+            )
 
     @property
-    def prior(self) -> FleetPrior:
-        values = np.array([self.estimates.extra[name][0] for name in _PRIOR])
-        return FleetPrior(values[:2], values[2:])
+    def shares_sigma(self) -> bool:
+        return self.options.spread == "common"
+
+    @cached_property
+    def prior(self) -> NormalPrior:
+        mu, log_sigma, of_mu, of_log_sigma, both = (
+            self.estimates.extra.get(name, np.zeros(len(self.estimates.n))) for name in PRIOR
+        )
+        precision = inverse(np.array([[of_mu, both], [both, of_log_sigma]]))
+        return NormalPrior(np.array([mu, log_sigma]), precision)
 
     def last_columns(self) -> dict[str, Floats]:
-        return {"borrowed": np.minimum(self.estimates.covariance[0, 0] / self.prior.variance[0], 1)}
+        left = self.estimates.covariance[0, 0] / self.estimates.extra["fleet_mu_variance"]
+        columns = {"borrowed": np.where(self._is_rare, 1 + 0 * left, np.minimum(left, 1))}
+        # A fit saved by version 0.1 was never tested.
+        tested = "fleet_unusual" in self.estimates.extra
+        return columns | ({"unusual": self._flag("fleet_unusual")} if tested else {})
+
+    def target_bounds(
+        self, target: Target, groups: Ints, level: Level, method: BoundsMethod = "auto"
+    ) -> tuple[Floats, Names]:
+        if method == "auto" and self.shares_sigma and isinstance(target, Spread):
+            bounds = self.likelihood.wald(target, groups, level)
+            return bounds, np.full(len(groups), "posterior", dtype=object)
+        (rare,), (usual,) = np.nonzero(self._is_rare[groups]), np.nonzero(~self._is_rare[groups])
+        bounds, names = np.empty((2, len(groups))), np.empty(len(groups), dtype=object)
+        bounds[:, usual], names[usual] = super().target_bounds(
+            target.take(usual), groups[usual], level, method
+        )
+        if rare.size:
+            whole, position = self._rare_modes
+            bounds[:, rare], names[rare] = whole.target_bounds(
+                target.take(rare), position[groups[rare]], level, method
+            )
+        return bounds, names
 
     def default_methods(self, target: Target, groups: Ints) -> str:
         return "posterior"
 
-    def penalty(self, method: str) -> FleetPrior:
+    def penalty(self, method: str) -> NormalPrior:
         return self.prior
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        posterior = Posterior.from_moments(self.estimates)
+        if self.sample is not None:
+            thin = self.has_estimate & (self.estimates.failures <= FEW_FAILURES) & ~self._is_rare
+            posterior = posterior.refined(
+                self.likelihood.sample,
+                self.options.family,
+                self.estimates,
+                thin,
+                self.prior,
+                sigma_too=self.options.spread == "own",
+            )
+        if self._is_rare.any():
+            whole, position = self._rare_modes
+            posterior.put(self._is_rare, whole.posterior.take(position[self._is_rare]))
+        return posterior
+
+    def fleet_scores(self, groups: Ints, curve: LifeCurve) -> Floats:
+        return np.einsum(
+            "gij,jdg->idg", self._errors[self._fleets[groups]], self._scores(groups, curve)
+        )
+
+    def _scores(self, groups: Ints, curve: LifeCurve) -> Floats:
+        """The slopes of the log prior in its two standardised means and its log deviations."""
+        mean, precision = self.prior.take(groups)
+        offsets = np.array([curve.mu, np.log(curve.sigma)]) - mean[:, None]
+        z = np.einsum(
+            "ijg,jdg->idg", precision / np.sqrt(np.einsum("iig->ig", precision))[:, None], offsets
+        )
+        # The error of a common sigma is in every draw already.
+        learnt = [True, self.options.spread == "own"] * 2
+        return np.nan_to_num(np.concatenate([z, z * z - 1])) * np.reshape(learnt, (4, 1, 1))
+
+    @cached_property
+    def _errors(self) -> Floats:
+        """For each fleet, a square root of the covariance of those four estimates."""
+        (groups,), (normal, weights) = self.has_estimate.nonzero(), gauss_hermite(5)
+        each = weights @ self._scores(groups, self.drawn(groups, None, normal))
+        # The scatter of the groups' scores is the information, and it is never less than that of
+        # one group known exactly.
+        one = np.sqrt([1, 1, 2, 2])[:, None]
+        information = np.zeros((self._fleets.max(initial=0) + 1, 4, 4))
+        np.add.at(
+            information, self._fleets[groups], np.einsum("ig,jg->gij", each / one, each / one)
+        )
+        values, vectors = np.linalg.eigh(information)
+        return (vectors / one / np.sqrt(np.maximum(values, 1))[:, None]).transpose(0, 2, 1)
+
+    def _flag(self, name: str) -> Mask:
+        return self.estimates.extra.get(name, np.zeros(len(self.estimates.n))) > 0
+
+    @property
+    def _is_rare(self) -> Mask:
+        return self._flag("fleet_once")
+
+    @cached_property
+    def _fleets(self) -> Ints:
+        """The fleet that each group borrows from."""
+        if self.layout.by_mode and "fleet_once" in self.estimates.extra:
+            return pd.factorize(self.index.get_level_values(-1))[0]
+        return np.zeros(len(self.estimates.n), dtype=np.intp)
+
+    @cached_property
+    def _rare_modes(self) -> tuple[Plain, Ints]:
+        """A model with a group for each mode that was fitted once, and each group's place in it."""
+        (rare,) = self._is_rare.nonzero()
+        codes, position = pd.factorize(self._fleets[rare])[0], np.full(len(self.estimates.n), -1)
+        position[rare] = codes
+        members, _, rare = Segments.sorting(codes, codes.max() + 1, rare)
+        estimates = self.estimates.take(rare[members.starts])
+        estimates = estimates._replace(
+            failures=members.sum(self.estimates.failures[rare]),
+            status=np.where(np.isnan(estimates.mu), estimates.status, Status.ok),
+        )
+        sample = None if self.sample is None else self.sample.take(rare).merged(members)
+        return Plain(self.options, self.layout, estimates, sample), position
+
+
+class _TooFewGroupsError(LifeDataError):
+    pass
 
 
 @np.errstate(all="ignore")
-def _pool(sample: Sample, family: Family, own: Estimates) -> Estimates:
-    """Pool groups whose separate fits are `own`. With a known sigma, only mu is pooled."""
-    fleet = _Fleet(sample.after(own.threshold), family, own)
-    prior, settled = fleet.learn()
-    posterior = fleet.posterior(prior, _POINTS[-1])
-    mu, sigma = posterior.mean[0], np.exp(posterior.mean[1])
-    to_sigma = np.array([np.ones_like(sigma), sigma])
-    parameters = np.array([mu, sigma if own.known_sigma is None else own.known_sigma])
-    estimates = own._replace(
-        status=np.where(own.status == Status.ok, Status.ok, Status.pooled),
-        parameters=parameters,
-        covariance=posterior.covariance * to_sigma * to_sigma[:, None],
-        loglik=loglik_at(fleet.sample, family, parameters),
-        extra=dict(zip(_PRIOR, np.tile(np.concatenate(prior)[:, None], len(mu)), strict=True)),
+def _fitted_once(sample: Sample, options: Options, sigma: Floats | None) -> Estimates:
+    """Every group gets the fit to all the rows; or its own, if their known sigmas differ."""
+    everyone, estimates = (
+        np.zeros(len(sample), dtype=np.intp),
+        Plain.estimate(sample, options, sigma),
     )
-    estimates.withdraw(~(posterior.converged & settled), Status.not_converged)
-    return estimates
-
-
-class _Fleet:
-    def __init__(self, sample: Sample, family: Family, own: Estimates) -> None:
-        self.sample, self.family = sample, family
-        self.free = 2 if own.known_sigma is None else 1
-        extent = Extent.of(sample)
-        # Tied failures that nothing outlived would reward an ever wider range of sigmas.
-        self.teaches = extent.has_spread() | (sample.units(sample.exact) < 2) | (self.free == 1)
-        solved = own.status == Status.ok
-        informative = np.count_nonzero(self.teaches & extent.has_location())
-        if informative < FEWEST_GROUPS or not solved.any():
-            raise LifeDataError(
-                f"shrink=True learns from the fleet, which takes at least {FEWEST_GROUPS} groups "
-                f"with failures and one with an estimate of its own. Here "
-                f"{counted(informative, 'group')} had failures and {solved.sum()} an estimate. "
-                'With so few, give the spread instead, as in sigma=0.5 or sigma="common".'
-            )
-        starts = np.array([own.mu[solved], np.log(own.sigma[solved])])
-        middle = np.median(starts, axis=1)
-        scatter = np.median(np.abs(starts[0] - middle[0])) + np.exp(middle[1]) / 4
-        self.start = FleetPrior(middle, np.array([scatter, 0.3]) ** 2)
-        self.mode = np.tile(middle[:, None], len(sample))
-        self.mode[0, solved] = starts[0]
-        if own.known_sigma is not None:
-            self.mode[1] = np.log(own.known_sigma)
-        self.scaling = extent.scaling(np.exp(self.mode[1]))
-        self._likelihoods: dict[int, Likelihood] = {}
-
-    def learn(self) -> tuple[FleetPrior, bool]:
-        """The fleet's distribution by Fisher scoring, widened by the doubt about its means."""
-        prior, last, pace = self.start, np.zeros(2 * self.free), 1.0
-        for points, tolerance in zip(_POINTS, _SETTLED, strict=True):
-            for _ in range(_MOST_STEPS):
-                score, information = self._slopes(prior, self.posterior(prior, points))
-                step = np.linalg.solve(information, score)
-                pace = pace / 2 if score @ last < 0 else min(1.0, pace * 1.5)  # it overshot
-                prior, last = self._moved(prior, pace * step), step
-                if settled := bool(score @ step < tolerance):
-                    break
-        variance = prior.variance.copy()
-        variance[: self.free] += np.diag(np.linalg.inv(information))[: self.free]
-        return FleetPrior(prior.mean, variance), settled
-
-    def posterior(self, prior: FleetPrior, points: int) -> _Posterior:
-        def block(groups: slice) -> _Posterior:
-            objective = Penalised(self._likelihood(groups), prior)
-            return _posterior(objective, self.mode[:, groups], self.free, points)
-
-        posterior = by_blocks(block, self.sample.segments.sizes)
-        self.mode = np.where(posterior.converged, posterior.mode, self.mode)
-        return posterior
-
-    def _likelihood(self, groups: slice) -> Likelihood:
-        if groups.start not in self._likelihoods:
-            scaling = self.scaling.take(np.arange(groups.start, groups.stop))
-            likelihood = Likelihood.of(self.sample.block(groups), self.family, scaling)
-            self._likelihoods[groups.start] = likelihood.condensed()
-        return self._likelihoods[groups.start]
-
-    def _slopes(self, prior: FleetPrior, posterior: _Posterior) -> tuple[Floats, Floats]:
-        """The score and the information, in the means and the log variances."""
-        free, used = self.free, self.teaches & posterior.converged
-        deviation = np.sqrt(prior.variance[:free])
-        shift = (posterior.mean[:free, used] - prior.mean[:free, None]) / deviation[:, None]
-        left = posterior.covariance[:free, :free, used] / np.outer(deviation, deviation)[..., None]
-        learnt = np.eye(free)[..., None] - left
-        weak = (deviation / _WEAK_SCALE[:free]) ** 2
-        of_variance = (shift**2 - np.einsum("iig->ig", learnt)) / 2
-        score = np.r_[shift.sum(axis=1) / deviation, of_variance.sum(axis=1) + (1 - weak) / 2]
-        # The scores' own scatter estimates the information; the normal model's keeps it definite.
-        each = np.vstack([shift / deviation[:, None], of_variance])
-        information = each @ each.T
-        values, vectors = np.linalg.eigh(learnt.sum(axis=-1))
-        information[:free, :free] += (
-            (vectors * np.abs(values)) @ vectors.T / np.outer(deviation, deviation)
+    is_alike = sigma is None or (sigma == sigma[0]).all()
+    if is_alike:
+        merged = sample.merged(Segments(np.array([len(sample)])))
+        whole = Plain.estimate(merged, options, None if sigma is None else sigma[:1]).take(everyone)
+        estimates = whole._replace(
+            n=estimates.n,
+            failures=estimates.failures,
+            status=np.where(whole.status == Status.ok, Status.pooled, whole.status),
+            loglik=loglik_at(sample.after(whole.threshold), options.family, whole.parameters),
         )
-        information[free:, free:] += (learnt**2).sum(axis=-1) / 2 + np.diag(1 + weak)
-        information[:free, free:] *= 2
-        information[free:, :free] *= 2
-        values, vectors = np.linalg.eigh(information / 2)
-        return score, (vectors * np.abs(values)) @ vectors.T
-
-    def _moved(self, prior: FleetPrior, step: Floats) -> FleetPrior:
-        mean, variance = (part.copy() for part in prior)
-        longest = np.r_[2 * np.sqrt(variance[: self.free]) + 0.1, [1.5] * self.free]
-        step = step / max(1, np.abs(step / longest).max())
-        mean[: self.free] += step[: self.free]
-        variance[: self.free] *= np.exp(step[self.free :])
-        return FleetPrior(mean, variance)
-
-
-def _posterior(objective: Penalised, start: Floats, free: int, points: int) -> _Posterior:
-    scaling = objective.likelihood.scaling
-
-    def theta(point: Floats) -> Floats:
-        return scaling.theta(np.array([point[0], np.exp(point[1])]))
-
-    peak = maximise(objective, theta(start), free)
-    mu, sigma = scaling.parameters(peak.theta)
-    mode, jacobian = np.array([mu, np.log(sigma)]), scaling.jacobian(peak.theta)
-    jacobian[1] /= sigma
-    spread = sandwich(jacobian[:, :free], inverse(peak.surface.information[:free, :free]))
-    # A square root of that covariance: log sigma first, then mu given it.
-    of_log_sigma = np.sqrt(spread[1, 1])
-    shared = spread[0, 1] / of_log_sigma if free == 2 else of_log_sigma
-    root = np.array([[np.sqrt(spread[0, 0] - shared**2), shared], [0 * mu, of_log_sigma]])
-
-    mass, first, second = np.zeros_like(mu), np.zeros_like(mode), np.zeros_like(spread)
-    rule = list(zip(*np.polynomial.hermite_e.hermegauss(points), strict=True))
-    for pairs in product(rule, repeat=free):
-        node, weights = np.transpose(pairs)
-        offset = np.einsum("ikg,k->ig", root[:, :free], node)
-        height = objective(theta(mode + offset)).value - peak.surface.value
-        weight = np.nan_to_num(weights.prod() * np.exp(height + node @ node / 2))
-        mass, first = mass + weight, first + weight * offset
-        second += weight * offset * offset[:, None]
-    shift = first / mass
-    covariance = second / mass - shift * shift[:, None]
-    return _Posterior(mode, mode + shift, covariance, peak.converged & np.isfinite(shift[0]))
+    (of_mu, both), (_, of_sigma) = estimates.covariance
+    log_sigma = np.log(estimates.sigma), of_sigma / estimates.sigma**2 if sigma is None else 1.0
+    prior = (
+        estimates.mu,
+        log_sigma[0],
+        of_mu if is_alike else 1e100,
+        log_sigma[1],
+        both / estimates.sigma,
+    )
+    extra = dict(zip(PRIOR, prior, strict=True)) | {"fleet_unusual": 0, "fleet_once": is_alike}
+    return estimates.with_extra({name: value + everyone * 1.0 for name, value in extra.items()})

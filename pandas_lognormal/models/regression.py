@@ -99,7 +99,7 @@ class Regression(Model):
     def at_conditions(self, groups: Ints, x: Floats) -> Regression:
         return replace(self, estimates=self.estimates.take(groups), sample=None).at(x)
 
-    def drawn_mu(self, locations: Floats, x: Floats | None) -> Floats:
+    def mu_at(self, locations: Floats, x: Floats | None) -> Floats:
         if x is None:
             return locations[0]
         return locations[0] + (locations[1:] * x[:, None]).sum(axis=0) + offset(self.stress, x)

@@ -35,6 +35,9 @@ class FitPlanning:
     ) -> pd.DataFrame:
         """Failures to come among the surviving units: `at_risk`, `expected`, `lower`, `upper`.
 
+        `expected` takes the estimates as true, unless they are pooled. The `median` and the
+        interval do not, and are the safer guide when failures are few.
+
         Parameters
         ----------
         df : DataFrame
@@ -58,11 +61,11 @@ class FitPlanning:
         Examples
         --------
         >>> fan_fit.forecast(fans, 2000).round(1)
-           at_risk  expected  lower  upper status
-        0       58       3.8    1.0    8.0     ok
+           at_risk  expected  lower  upper  median status
+        0       58       3.8    1.0    7.0     3.0     ok
         """
         tail = None if confidence is None else Level.of(confidence).tail
-        shares = {} if tail is None else {"lower": tail, "upper": 1 - tail}
+        shares = {} if tail is None else {"lower": tail, "upper": 1 - tail, "median": 0.5}
         columns = ServiceColumns(time, failed, censored, count, running)
         return forecast(
             self._model, df, columns, Question(horizon, shares, bool(renewal), total, rng)

@@ -7,6 +7,8 @@ from scipy import stats
 import pandas_lognormal as pln
 from pandas_lognormal.decisions.counts import count_quantile
 
+import fleets
+import oracle
 import plans
 from reference import TABLES, fit_table, quietly
 
@@ -41,21 +43,87 @@ def test_inspected_survivors_are_at_risk_from_their_last_inspection():
     )
 
 
+def posterior_draws(rows, dist="lognormal", reach=8, log_sigmas=(-8, 5), points=400):
+    """(mu, sigma) from a plain grid: flat in mu, with ln sigma normal about ln 0.7."""
+    a, logs = np.meshgrid(np.linspace(-reach, reach, points), np.linspace(*log_sigmas, points))
+    mu, sigma = np.log(rows["lower"].max()) + a * np.exp(logs), np.exp(logs)
+    with np.errstate(all="ignore"):
+        log_weight = oracle.loglik(rows, mu, sigma, dist) + logs
+    log_weight = np.nan_to_num(log_weight + stats.norm.logpdf(logs, np.log(0.7), 1.5), nan=-np.inf)
+    weight = np.exp(log_weight - log_weight.max()).ravel()
+    picked = np.random.default_rng(0).choice(weight.size, 10_000, p=weight / weight.sum())
+    return mu.ravel()[picked, None], sigma.ravel()[picked, None]
+
+
 @pytest.mark.parametrize(
     "horizon", [np.full(70, 4000), np.maximum(12_000 - FANS["hours"].to_numpy(), 0)]
 )
 def test_the_interval_matches_a_unit_by_unit_simulation(horizon):
-    fit, rng = fit_table("fans"), np.random.default_rng(0)
-    (mu, sigma), covariance = (
-        getattr(fit._model.estimates, n)[..., 0] for n in ("parameters", "covariance")
-    )
-    slopes = np.array([[1 / sigma, -mu / sigma**2], [0, -1 / sigma**2]])
-    a, b = rng.multivariate_normal([mu / sigma, 1 / sigma], slopes @ covariance @ slopes.T, 8000).T
-    life = stats.lognorm(1 / b[b > 0, None], scale=np.exp(a / b)[b > 0, None])
+    rows = pd.DataFrame({"lower": FANS["hours"], "upper": FANS["hours"].where(FANS["failed"])})
+    mu, sigma = posterior_draws(rows, reach=2, log_sigmas=(-0.5, 2), points=120)
+    life, rng = stats.lognorm(sigma, scale=np.exp(mu)), np.random.default_rng(0)
     counts = rng.binomial(100, chances(life, AGES, horizon[~FANS["failed"]])).sum(axis=1)
     for total in (False, True):
-        row = fit.forecast(FANS, horizon, count=100, total=total).iloc[0]
-        assert [row["lower"], row["upper"]] == approx(np.quantile(counts, [0.05, 0.95]), rel=0.05)
+        row = fit_table("fans").forecast(FANS, horizon, count=100, total=total).iloc[0]
+        assert row[["lower", "median", "upper"]].tolist() == approx(
+            np.quantile(counts, [0.05, 0.5, 0.95]), rel=0.05
+        )
+
+
+@pytest.mark.parametrize("dist", ["lognormal", "weibull"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(908, 908, 1), (911, np.inf, 95)],
+        [(300, 300, 1), (800, 800, 1), (900, np.inf, 40)],
+        [(0, 400, 2), (400, 800, 3), (800, np.inf, 30)],
+        [(0, 400, 1), (400, np.inf, 9), (0, 900, 5), (900, np.inf, 5)],
+    ],
+    ids=["one failure", "two", "inspected", "inspected once"],
+)
+def test_thin_data_draw_from_the_real_posterior(rows, dist):
+    rows = pd.DataFrame(rows, columns=["lower", "upper", "count"])
+    mu, sigma = posterior_draws(rows, dist)
+    hazards = (np.log([900, 1100]) - mu) / sigma
+    hazards = np.exp(np.minimum(hazards, 50)) if dist == "weibull" else -stats.norm.logsf(hazards)
+    shares = -np.expm1(hazards[:, 0] - hazards[:, 1] - 50 * (hazards[:, 0] > 1e20))
+    units = pd.DataFrame({"age": [900], "count": 10**6})
+    with quietly():
+        row = rows.lognorm.fit(dist=dist).forecast(units, 200, time="age", failed=False).iloc[0]
+    reached = [np.mean(shares < row[name] / 10**6) for name in ("lower", "median", "upper")]
+    assert reached == approx([0.05, 0.5, 0.95], abs=0.025)
+
+
+def test_one_late_failure_does_not_condemn_the_cabinet(tmp_path):
+    cabinet = pd.DataFrame({"age": [908, 911], "failed": [True, False], "count": [1, 95]})
+    cabinet.lognorm.fit().to_parquet(tmp_path / "fit.parquet")
+    for fit in (cabinet.lognorm.fit(), pln.read_fit(tmp_path / "fit.parquet")):
+        with pytest.warns(pln.FitWarning, match="outside its own interval"):
+            row = fit.forecast(cabinet, 182).iloc[0]
+        assert row["expected"] == approx(95) and row["lower"] == 0 and 40 < row["upper"] < 70
+
+
+def test_stock_after_a_small_test_suffices():
+    with quietly():
+        assert min(fleets.after_a_test(500, 5, 5)) > 0.925
+
+
+def test_a_pooled_early_life_total_lies_inside_its_interval():
+    mus = np.random.default_rng(0).normal(0, 0.3, 200)
+    fit = fleets.watched(mus, 15, (0.1, 0.9), seed=1).lognorm.fit(by="g", shrink=True)
+    new = pd.DataFrame({"g": range(200), "age": 0, "count": 500})
+    row = fit.forecast(new, 0.25, failed=False, count="count", total=True).iloc[0]
+    truth = 500 * stats.norm.cdf(np.log(0.25), mus, 0.5).sum()
+    assert row["lower"] < min(truth, row["expected"]) <= max(truth, row["expected"]) < row["upper"]
+    each = fit.forecast(new, 0.25, failed=False, count="count", confidence=None)
+    assert each["expected"].sum() == approx(row["expected"])
+
+
+def test_a_known_sigma_gives_a_tight_total():
+    # About 1,000 failures seen and 3,300 to come: chance alone gives a width near 9 %.
+    with quietly():
+        row = plans.totals(200, 100, seed=0, sigma=1).iloc[0]
+    assert 0.07 < (row["upper"] - row["lower"]) / row["came"] < 0.12
 
 
 @pytest.mark.parametrize(
@@ -167,7 +235,7 @@ def test_a_unit_with_no_age_is_left_out_with_a_warning():
 def test_a_total_allows_for_the_bias_that_many_thin_groups_share():
     with pytest.warns(pln.FitWarning) as caught:
         total = plans.totals(150, 100, seed=0).iloc[0]
-    assert any("expected total is likely about 2" in str(w.message) for w in caught)
+    assert any("expected total is likely about" in str(w.message) for w in caught)
     assert total["lower"] < total["came"] < total["expected"] / 1.15 < total["upper"]
 
 

@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import pandas_lognormal as pln
 
+import fleets
 import oracle
 import plans
 from reference import TABLES, quietly
@@ -47,7 +48,7 @@ def test_likelihood_ratio_bounds_with_a_common_sigma_use_every_group():
 
 def test_many_small_groups_bias_a_common_sigma_but_not_its_bounds():
     frame = plans.simulate(plans.stopped(3, 3), 1000)
-    with pytest.warns(pln.FitWarning, match="18% too small.*ddof=1 or shrink=True"):
+    with pytest.warns(pln.FitWarning, match="18% too small.*Add shrink=True"):
         fit = frame.lognorm.fit(by="g", sigma="common")
     pooled_variance = np.log(frame["lower"]).groupby(frame["g"]).var().mean()
     assert frame.lognorm.fit(by="g", sigma="common", ddof=1).sigma[0] == approx(
@@ -66,3 +67,11 @@ def test_censored_groups_with_a_common_sigma_keep_their_coverage():
 def test_a_common_sigma_needs_some_spread():
     with pytest.warns(pln.FitWarning, match="2 not_identified"):
         pd.Series([1, 5]).lognorm.fit(by=["a", "b"], sigma="common")
+
+
+@pytest.mark.parametrize("ddof", [0, 1])
+def test_a_common_sigma_says_when_its_bounds_cannot_hold(ddof):
+    frame = fleets.watched(np.random.default_rng(0).normal(0, 0.2, 500), 10, (0.1, 0.7), seed=1)
+    with pytest.warns(pln.FitWarning) as caught:
+        frame.lognorm.fit(by="g", sigma="common", ddof=ddof)
+    assert any("bounds cannot hold" in str(w.message) for w in caught)

@@ -224,7 +224,9 @@ def expected_failures(case):
     rows = FRAME[:40].assign(units=1)
     table = case.fit.forecast(rows, 100, time="t", failed="broke", confidence=None)
     lasting = case.fit.augment(rows[~rows["broke"]], "t", mission=100)["mission_reliability"]
-    assert table["expected"][0] == approx((1 - lasting).sum(skipna=False), nan_ok=True)
+    # A pooled fit averages over its posterior, which is near the sum at its estimates.
+    near = 0.05 if case.fit._model.borrows else 1e-6
+    assert table["expected"][0] == approx((1 - lasting).sum(skipna=False), near, nan_ok=True)
 
 
 @check("forecast", "prediction")

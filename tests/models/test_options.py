@@ -20,7 +20,7 @@ def fit_motors(**options):
     ({"sigma": 1, "dist": "weibull"}, "Give shape= instead"), ({"shape": 1}, "Give sigma= instead"),
     ({"sigma": 1, "dist": "exponential"}, "spread is fixed"),
     ({"sigma": 1, "ddof": 1}, "cannot be combined"),
-    ({"sigma": "common", "shrink": True}, "cannot be"),
+    ({"ddof": 1, "shrink": True}, "cannot be"),
 ])  # fmt: skip
 def test_unsupported_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):

@@ -1,0 +1,69 @@
+"""Simulated fleets with known truth, for the tests and the studies of thin data."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+
+def watched(mus, units, ages, seed, sigma=0.5):
+    """Lognormal groups with these mus, censored at ages uniform on a range."""
+    rng = np.random.default_rng(seed)
+    g = np.repeat(np.arange(len(mus)), units)
+    life = rng.lognormal(np.asarray(mus)[g], np.broadcast_to(sigma, len(mus))[g])
+    age = rng.uniform(*ages, len(g))
+    return pd.DataFrame({"g": g, "age": np.minimum(life, age), "failed": life <= age, "life": life})
+
+
+def with_modes(mus, sites, units, seed):
+    """Like sites, whose units fail by whichever of several modes comes first."""
+    rng = np.random.default_rng(seed)
+    lives = rng.lognormal(mus, 0.5, (sites * units, len(mus)))
+    age, life = rng.uniform(0.1, 0.9, sites * units), lives.min(axis=1)
+    columns = {"age": np.minimum(life, age), "failed": life <= age, "mode": lives.argmin(axis=1)}
+    return pd.DataFrame({"g": np.arange(sites).repeat(units), **columns})
+
+
+def awkward(seed):
+    """One of several fleets that are hard to pool, and the options to pool it with."""
+    rng = np.random.default_rng([seed, 1])
+    mus, units, sigma = [
+        ([0] * 29 + [-1.2], 20, 0.5),
+        (np.r_[rng.normal(0, 0.05, 40), -3, 2], rng.integers(1, 200, 42), 0.5),
+        (rng.normal(-0.5, 2, 12), 15, rng.lognormal(-0.7, 0.8, 12)),
+        (np.full(300, 0.4), 8, 0.5),
+        (rng.choice([-1.5, 0.5], 6), 30, 0.05),
+    ][seed % 5]
+    options = [{}, {"dist": "weibull"}, {"sigma": "common"}, {"sigma": 0.5}][seed // 5 % 4]
+    return watched(mus, units, (0.1, 0.9), seed, sigma), options
+
+
+def after_a_test(samples, units, failures, sigma=0.5, dist="lognormal", share=0.02, seed=0):
+    """Tests stopped at a failure, and then 2,000 new units each, run until this share fails.
+
+    Gives how often each end of the 90 % interval held, and the 95 % stock.
+    """
+    rng = np.random.default_rng(seed)
+    truth = stats.lognorm(sigma) if dist == "lognormal" else stats.weibull_min(1 / sigma)
+    lives = np.sort(truth.rvs((samples, units), random_state=rng))
+    end, g = lives[:, [failures - 1]], np.arange(samples)
+    test = {
+        "g": g.repeat(units),
+        "age": np.minimum(lives, end).ravel(),
+        "failed": (lives <= end).ravel(),
+    }
+    fit = pd.DataFrame(test).lognorm.fit(by="g", dist=dist)
+    new, horizon = pd.DataFrame({"g": g, "age": 0.0, "count": 2000}), truth.ppf(share)
+    options = {"failed": False, "count": "count"}
+    table, stock = (
+        fit.forecast(new, horizon, **options),
+        fit.spares(new, horizon, **options)["stock"],
+    )
+    came = stats.binom(2000, share)
+    # A replacement rarely fails too; the chance that it does is simulated.
+    first = truth.ppf(share * rng.random(20_000))
+    demand = stats.binom(2000, share * (1 + truth.cdf(horizon - first).mean()))
+    return (
+        came.sf(table["lower"] - 1).mean(),
+        came.cdf(table["upper"]).mean(),
+        demand.cdf(stock).mean(),
+    )
