@@ -35,7 +35,7 @@ def midpoint_bias(model: Model) -> Floats:
     segments, rows, failure = _inspected_failures(sample, model.layout.modes)
     parameters = segments.spread(estimates.parameters)
     x = None if sample.stress is None else sample.stress[:, rows]
-    mu = model.drawn_mu(parameters[:-1, None], x)[0]
+    mu = model.mu_at(parameters[:-1, None], x)[0]
     curve = model.curve_at(mu, parameters[-1], segments.spread(estimates.threshold))
     in_mu, in_sigma = sample.weights[rows] * _missed_scores(
         curve, sample.lower[rows], sample.upper[rows], failure
