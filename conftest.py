@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import cache
 
 import matplotlib
 import numpy as np
@@ -18,6 +19,14 @@ def _close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@cache
+def _record():
+    parts = pln.datasets.load("fleet").query("component in ['battery', 'brake pads', 'fan belt']")
+    return parts.lognorm.backtest(
+        "installed", "removed", by="component", horizon=91, as_of="2025-12-31"
+    )
 
 
 def pytest_collection_modifyitems(items):
@@ -43,6 +52,8 @@ def _examples(request):
         request.node.dtest.globs.update(
             np=np, pd=pd, pln=pln, fans=fans, fan_fit=fan_fit, motor_fit=motor_fit
         )
+        if "record." in request.node.dtest.docstring:
+            request.node.dtest.globs["record"] = _record()
     request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
     wide = pd.option_context("display.width", 200, "display.max_columns", 30)
     with wide, warnings.catch_warnings():

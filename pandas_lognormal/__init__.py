@@ -12,6 +12,7 @@ from pandas_lognormal.exceptions import (
     LifeDataError,
     MisfitWarning,
     RareModeWarning,
+    ShortHistoryWarning,
     StatusWarning,
     UnknownGroupWarning,
     UnusualGroupWarning,
@@ -19,12 +20,14 @@ from pandas_lognormal.exceptions import (
 from pandas_lognormal.files.table import read_table
 from pandas_lognormal.lifedata.stress import Arrhenius, Eyring, InversePower, LogLinear
 from pandas_lognormal.results.availability import availability
+from pandas_lognormal.results.backtest import Backtest
 from pandas_lognormal.results.fit import Fit, read_fit
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Arrhenius",
+    "Backtest",
     "Exponential",
     "Eyring",
     "Fit",
@@ -35,6 +38,7 @@ __all__ = [
     "Lognormal",
     "MisfitWarning",
     "RareModeWarning",
+    "ShortHistoryWarning",
     "StatusWarning",
     "UnknownGroupWarning",
     "UnusualGroupWarning",

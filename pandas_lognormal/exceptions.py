@@ -86,6 +86,14 @@ class RareModeWarning(FitWarning):
     """
 
 
+class ShortHistoryWarning(FitWarning):
+    """A backtest had too few periods, or too few failures, to calibrate on.
+
+    >>> issubclass(pln.ShortHistoryWarning, pln.FitWarning)
+    True
+    """
+
+
 def warn(message: str | FitWarning, category: type[FitWarning] = FitWarning) -> None:
     """Give a FitWarning that points at the caller's line, however deep it was raised."""
     warning = category(message) if isinstance(message, str) else message

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+import pandas_lognormal as pln
+
 
 def watched(mus, units, ages, seed, sigma=0.5):
     """Lognormal groups with these mus, censored at ages uniform on a range."""
@@ -67,3 +69,48 @@ def after_a_test(samples, units, failures, sigma=0.5, dist="lognormal", share=0.
         came.cdf(table["upper"]).mean(),
         demand.cdf(stock).mean(),
     )
+
+
+def dated(truth, groups, units, seed, worse=0):
+    """Units installed over 1,500 days and watched to day 2,700, with lives of this kind.
+
+    The first `worse` groups triple their hazard for the last 180 days.
+    """
+    rng = np.random.default_rng(seed)
+    g = np.arange(groups).repeat(units)
+    mu, sigma = rng.uniform(7.3, 8.5, groups)[g], rng.uniform(0.4, 1.1, groups)[g]
+    start = rng.uniform(0, 1500, len(g))
+    if truth == "weibull":
+        life = np.exp(mu) * rng.weibull(1 / sigma)
+    elif truth == "bathtub":
+        life = np.minimum(rng.lognormal(mu, 0.3), rng.lognormal(12, 3, len(g)))
+    else:
+        life = rng.lognormal(mu, sigma)
+    if worse:
+        curve = pln.Lognormal(mu, sigma)
+        then, ever = curve.cumulative_hazard(2520 - start), curve.cumulative_hazard(life)
+        sooner = curve.reliable_life(np.exp(-then - (ever - then) / 3))
+        life = np.where((g < worse) & (ever > then), sooner, life)
+    return pd.DataFrame(
+        {"g": g, "start": start, "end": np.where(start + life <= 2700, start + life, np.nan)}
+    )
+
+
+def record_of(table, **options):
+    options = {"horizon": 180, "as_of": 2700, "periods": 10, "by": "g", **options}
+    return table.lognorm.backtest("start", "end", **options)
+
+
+def scored(table, prefix=""):
+    """Share held, interval score and error: with 10 or more failures, from the fifth period on."""
+    cuts = table.index.get_level_values("cut")
+    rows = table[(table["failures"] >= 10) & (cuts >= cuts.unique().sort_values()[4])]
+    came, (expected, lower, upper) = (
+        rows["came"],
+        (rows[prefix + n] for n in ("expected", "lower", "upper")),
+    )
+    miss = (lower - came).clip(lower=0) + (came - upper).clip(lower=0)
+    totals = (
+        np.array([(upper - lower + 20 * miss).sum(), (expected - came).abs().sum()]) / came.sum()
+    )
+    return np.array([(miss == 0).mean(), *totals])

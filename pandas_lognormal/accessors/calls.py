@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from datetime import timedelta
+
 import pandas as pd
 
 from pandas_lognormal.accessors.arguments import gather
 from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.checks.comparison import comparison_table
 from pandas_lognormal.checks.kaplan_meier import kaplan_meier_table
+from pandas_lognormal.decisions.forecast import interval_shares, seed_of
+from pandas_lognormal.decisions.history import Dates, History
+from pandas_lognormal.decisions.track_record import TrackRecord
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.groups import By
 from pandas_lognormal.lifedata.lives import read_lives
 from pandas_lognormal.lifedata.roles import Errors, Roles
 from pandas_lognormal.lifedata.stress import Stresses
-from pandas_lognormal.models.kinds import fit_table
+from pandas_lognormal.models.kinds import fit_table, kind_of
 from pandas_lognormal.models.options import DistName, FitMethod, GivenSpread, Options, Threshold
+from pandas_lognormal.numerics.arrays import Seed
 from pandas_lognormal.results.augment import Request, with_answers
+from pandas_lognormal.results.backtest import Backtest
 from pandas_lognormal.results.fit import Fit
 
 
@@ -139,6 +146,72 @@ def augment(
     # The fit has already refused, or warned of, any impossible age.
     ages = read_ages(data.columns, data.layout.unit, "drop")
     return with_answers(model, df, data.codes, ages, request)
+
+
+def backtest(
+    df: pd.DataFrame,
+    start: ColumnLike,
+    end: ColumnLike,
+    *,
+    horizon: float | timedelta | str,
+    as_of: ColumnLike,
+    periods: int = 8,
+    failed: ColumnLike = None,
+    by: By = None,
+    observed_from: ColumnLike = None,
+    count: ColumnLike = None,
+    confidence: float | None = 0.90,
+    rng: Seed = 0,
+    unit: str | None = None,
+    errors: Errors = "raise",
+    failure_mode: ColumnLike = None,
+    dist: DistName = "lognormal",
+    method: FitMethod = "mle",
+    ddof: int = 0,
+    threshold: Threshold = 0,
+    sigma: GivenSpread = None,
+    shape: GivenSpread = None,
+    shrink: bool = False,
+    stress: Stresses = None,
+) -> Backtest:
+    """Go back in time to see how forecasts would have done, and calibrate the next on that.
+
+    At each cut, the model is fitted to what was known then, and forecasts the first failures of
+    the units then running. Nothing after a cut reaches its forecast.
+
+    Parameters
+    ----------
+    start, end, as_of, failed, observed_from : column or value
+        As in `lifetimes`, with one `as_of` for all the units.
+    horizon : number or duration
+        The length of a period. A number is days, or with meter readings their own unit.
+    periods : int, default 8
+        The cuts lie 1 to this many horizons before `as_of`.
+    confidence : float or None, default 0.90
+        Of the two-sided intervals. Rank regression and a fitted threshold need None.
+    rng : seed or Generator
+
+    The other arguments are those of `fit`.
+
+    Examples
+    --------
+    >>> pads = pln.datasets.load("fleet").query("component == 'brake pads'")  # simulated
+    >>> record = pads.lognorm.backtest("installed", "removed", horizon=91, as_of="2025-12-31")
+    >>> record.summary()["periods"].item()
+    8
+    """
+    given = locals()
+    _require_frame(df)
+    options, shares = gather(Options.of, given), interval_shares(confidence)
+    if shares:
+        kind_of(options).require("prediction")
+    roles = gather(Roles, {**given, "failed": None})
+    history, model = History.read(df, gather(Dates, given), roles, options)
+    record = TrackRecord.of(
+        history, model, *history.moments(horizon, periods), shares, seed_of(rng)
+    )
+    record.warn_if_short()
+    return Backtest(record)
 
 
 def compare(

@@ -39,5 +39,6 @@ class FrameAccessor(RecordMethods):
 
     fit = _method(calls.fit)
     augment = _method(calls.augment)
+    backtest = _method(calls.backtest)
     compare = _method(calls.compare)
     kaplan_meier = _method(calls.kaplan_meier)

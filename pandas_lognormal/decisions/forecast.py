@@ -5,16 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from numbers import Real
 from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.decisions.predictive import Demand, Simulation
+from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.decisions.at_risk import AtRisk
+from pandas_lognormal.decisions.calibration import ModelError, with_hazard_times
+from pandas_lognormal.decisions.predictive import Simulation
 from pandas_lognormal.decisions.totals import total_quantiles
 from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.distributions.broadcasting import as_floats, require
-from pandas_lognormal.estimation.estimates import Status, status_names
+from pandas_lognormal.estimation.estimates import status_names
 from pandas_lognormal.exceptions import counted, listed, warn
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat
@@ -22,9 +26,7 @@ from pandas_lognormal.lifedata.in_service import ServiceColumns
 from pandas_lognormal.lifedata.query import as_time
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.models.base import Model
-from pandas_lognormal.models.strata import Strata, worst_status
-from pandas_lognormal.numerics.arrays import Floats, Ints, Seed, whole
-from pandas_lognormal.numerics.segments import Segments
+from pandas_lognormal.numerics.arrays import Floats, Seed, whole
 
 #: A further time in service, a list of them, or a column with one for each unit.
 Horizon: TypeAlias = float | timedelta | Sequence[float | timedelta] | ColumnLike
@@ -32,17 +34,34 @@ Horizon: TypeAlias = float | timedelta | Sequence[float | timedelta] | ColumnLik
 
 @dataclass(frozen=True)
 class Question:
-    horizon: Horizon
     #: The columns wanted, each a quantile of the count.
     shares: dict[str, float]
     renewal: bool
     total: bool
-    rng: Seed
+    seed: int
+    #: The model's predicted error, for a calibrated forecast.
+    error: ModelError | None = None
+
+
+def interval_shares(confidence: float | None) -> dict[str, float]:
+    if confidence is None:
+        return {}
+    tail = Level.of(confidence).tail
+    return {"lower": tail, "upper": 1 - tail, "median": 0.5}
+
+
+def check_share(name: str, value: float) -> None:
+    if not isinstance(value, Real) or not 0 < value < 1:
+        raise ValueError(f"{name} must lie between 0 and 1; got {value!r}.")
+
+
+def seed_of(rng: Seed) -> int:
+    return int(np.random.default_rng(rng).integers(2**32))
 
 
 @np.errstate(all="ignore")
 def forecast(
-    model: Model, frame: pd.DataFrame, columns: ServiceColumns, question: Question
+    model: Model, frame: pd.DataFrame, columns: ServiceColumns, horizon: Horizon, question: Question
 ) -> pd.DataFrame:
     if not isinstance(frame, pd.DataFrame):
         advice = " Count a Dask frame's survivors by group and age, and pass those with count=."
@@ -53,7 +72,7 @@ def forecast(
     if question.shares:
         model.require("prediction")
     layout, screen = model.layout, Screen(frame.index, model.layout.errors)
-    groups, modes = layout.unit_groups, layout.modes
+    groups = layout.unit_groups
     codes, index = groups.extended(frame)
     units = columns.read(frame, layout, screen)
     running, ages, counts, _ = units
@@ -62,37 +81,28 @@ def forecast(
         groups.warn_of_unknown(codes[running], index)
     screen.missing(running & (codes < 0), "the key")
     model.read_conditions(frame, screen)
-    horizons, points = _horizons(frame, question.horizon, layout.unit)
+    horizons, points = _horizons(frame, horizon, layout.unit)
     screen.missing(running & np.isnan(horizons[0]), "the horizon")
     screen.report()
 
     unusable = np.nansum(counts[running & ~screen.keep & (counts > 0) & (counts < np.inf)])
-    running &= screen.keep
-    at_risk = np.bincount(codes[running], counts[running], len(index))
-    status = np.full(len(index), Status.unknown_group)
-    status[: len(groups)] = worst_status(model.estimates.status, modes)
-    solved = (status == Status.ok) | (status == Status.pooled)
-    strata = Strata.of(model, frame, np.where(codes < len(groups), codes, -1))
-    (rows,) = np.nonzero(running & np.append(solved, False)[codes])
-    by_stratum, _, rows = Segments.sorting(strata.codes[rows], len(strata.modes), rows)
+    at_risk = AtRisk.of(model, frame, (codes, index), running & screen.keep, ages, counts)
+    return forecast_table(at_risk, horizons, question, points, unusable)
 
-    seed, shares = (
-        int(np.random.default_rng(question.rng).integers(2**32)),
-        np.array([*question.shares.values()]),
-    )
-    answers = []
-    for horizon in horizons:
-        demand = Demand(
-            strata, by_stratum, ages[rows], horizon[rows], counts[rows], question.renewal
-        )
-        answers.append(_answer(demand, codes[rows], solved, shares, seed, question.total))
-    values = dict(
-        zip(
-            ["expected", *question.shares],
-            np.stack(answers, -1).reshape(len(shares) + 1, -1),
-            strict=True,
-        )
-    )
+
+@np.errstate(all="ignore")
+def forecast_table(
+    units: AtRisk,
+    horizons: Sequence[Floats | float],
+    question: Question,
+    points: pd.Index | None = None,
+    unusable: float = 0,
+) -> pd.DataFrame:
+    """`points` labels several horizons. `unusable` units were left out before."""
+    groups, index = units.strata.source.layout.unit_groups, units.index
+    at_risk, status, solved = units.units, units.status, units.solved
+    answers = np.stack([_answer(units, horizon, question) for horizon in horizons], -1)
+    values = {n: v.ravel() for n, v in zip(["expected", *question.shares], answers, strict=True)}
 
     named = index if groups.keys and not question.total else None
     _warn_of_stray_expectations(values, question.shares, named)
@@ -137,26 +147,29 @@ def _warn_of_stray_expectations(
         )
 
 
-def _answer(
-    demand: Demand, codes: Ints, solved: Floats, shares: Floats, seed: int, total: bool
-) -> Floats:
+def _answer(units: AtRisk, horizon: Floats | float, question: Question) -> Floats:
     """The expected count and the quantiles, for each group or for their total."""
-    moments = demand.moments()
-    expected = np.bincount(codes, moments[0], len(solved))
-    found = np.zeros((len(shares), 1 if total else len(solved)))
+    demand, error = units.demand(horizon, question.renewal), question.error
+    moments, shares = demand.moments(), np.array([*question.shares.values()])
+    expected = np.bincount(units.codes, moments[0], len(units.index))
+    found = np.zeros((len(shares), 1 if question.total else len(expected)))
     # Early failures come mostly from the groups that are worse than their pooled estimates.
     is_mean = demand.strata.source.borrows
-    if (shares.size or is_mean) and codes.size:
-        simulation = Simulation(demand, moments, shares, seed)
-        if shares.size:
-            quantiles = total_quantiles(simulation, expected) if total else simulation.by_group()
-            found[:, : quantiles.shape[1]] = quantiles
+    if (shares.size or is_mean) and units.codes.size:
+        simulation = Simulation(demand, moments, shares, question.seed)
+        if shares.size and question.total:
+            found = total_quantiles(simulation, expected, error)
+        elif shares.size:
+            found[:, : len(simulation.groups)] = simulation.by_group(error)
         if is_mean:
-            means = simulation.predictive_means()
-            expected[: len(means)] = np.where(simulation.at_risk > 0, means, 0)
-    if total:
+            expected[: len(simulation.groups)] = simulation.predictive_means()
+    if error is not None and question.renewal:
+        expected = expected * error.typical()
+    elif error is not None:
+        expected = with_hazard_times(expected, units.units, error.typical())
+    if question.total:
         return np.vstack([[expected.sum()], found])
-    return np.where(solved, np.vstack([expected, found]), np.nan)
+    return np.where(units.solved, np.vstack([expected, found]), np.nan)
 
 
 def _horizons(

@@ -7,12 +7,15 @@ scaled so that at the estimates they give the exact sums.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
 
+from pandas_lognormal.decisions.calibration import ModelError, with_hazard_times
 from pandas_lognormal.decisions.counts import count_quantile
 from pandas_lognormal.decisions.demand import Units, first_failures, with_renewals
 from pandas_lognormal.distributions.competing import Competing
@@ -60,6 +63,9 @@ class Demand:
         return by_blocks(block, self.by_stratum.sizes + _FINE_STEPS * self.renewal)
 
 
+T = TypeVar("T")
+
+
 class Simulation:
     """Draws of each group's count. `shares` are the quantiles that will be taken of them."""
 
@@ -85,16 +91,23 @@ class Simulation:
         self.bins = Segments.counting(used // _BINS, len(by_stratum))
         self.model.prepare_draws()  # once, before the threads ask for them
 
-    def by_group(self) -> Floats:
-        """Each group's quantiles. All share one evenly spread set of draws, which lessens noise."""
+    def by_group(self, error: ModelError | None = None) -> Floats:
+        """Each group's quantiles, calibrated if the model's `error` is given."""
+
+        def work(groups: slice, bins: Bins, uniform: Floats) -> Floats:
+            return quantiles(bins.counts(uniform, error and error.take(groups)), self.shares)
+
+        return self.each_block(work)
+
+    def each_block(self, work: Callable[[slice, Bins, Floats], T]) -> T:
+        """All groups share one evenly spread set of uniform numbers, which lessens noise."""
         from scipy.stats import qmc  # slow to import
 
         engine = qmc.Sobol(self.dimensions(), seed=self.seed)
         uniform = engine.random(self.draws).T[..., None].clip(1e-12, 1 - 1e-12)
 
-        def block(groups: slice) -> Floats:
-            counts = Bins(self, np.arange(groups.start, groups.stop)).counts(uniform)
-            return quantiles(counts, self.shares)
+        def block(groups: slice) -> T:
+            return work(groups, Bins(self, np.arange(groups.start, groups.stop)), uniform)
 
         return by_blocks(block, self.costs(), 4 * CELLS)
 
@@ -116,9 +129,9 @@ class Simulation:
         return (self.bins.merged(self.groups).sizes + 1) * self.draws
 
     def dimensions(self) -> int:
-        """One for the count, then the parameters of each mode in turn, sigma first."""
+        """One for the count; each mode's parameters, sigma first; three for a calibration."""
         strata = self.demand.strata
-        return 1 + len(strata.source.estimates.parameters) * strata.modes.sizes.max(initial=1)
+        return 4 + len(strata.source.estimates.parameters) * strata.modes.sizes.max(initial=1)
 
 
 class Bins:
@@ -153,9 +166,19 @@ class Bins:
         """Each mode's place among those of its stratum."""
         return np.arange(self.modes.rows) - self.modes.spread(self.modes.starts)
 
-    def counts(self, uniform: Floats) -> Floats:
+    def counts(
+        self, uniform: Floats, error: ModelError | None = None, drawn: Floats | None = None
+    ) -> Floats:
         """`uniform` is shaped (dimensions, draws, groups or 1); the result (draws, groups)."""
-        mean, variance = self.drawn_moments(uniform)
+        mean, variance = self.drawn_moments(uniform) if drawn is None else drawn
+        if error is not None:
+            factor = error.drawn(uniform[-3, :, 0], *special.ndtri(uniform[-2:]))
+            if self.demand.renewal:
+                mean, variance = mean * factor, variance * factor
+            else:
+                moved = with_hazard_times(mean, self.at_risk, factor)
+                spared = np.nan_to_num(variance / (mean * (self.at_risk - mean)), posinf=0)
+                mean, variance = moved, spared * moved * (self.at_risk - moved)
         counts = count_quantile(mean, variance, uniform[0])
         return counts if self.demand.renewal else np.minimum(counts, np.ceil(self.at_risk))
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from pandas_lognormal.decisions.calibration import ModelError
 from pandas_lognormal.decisions.predictive import CELLS, Bins, Simulation, quantiles
 from pandas_lognormal.estimation.posterior import gauss_hermite
 from pandas_lognormal.exceptions import warn
@@ -17,7 +18,9 @@ from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.blocks import by_blocks
 
 
-def total_quantiles(simulation: Simulation, expected: Floats) -> Floats:
+def total_quantiles(
+    simulation: Simulation, expected: Floats, calibration: ModelError | None
+) -> Floats:
     """`expected` is each group's count at the estimates."""
     (included,), shares = np.nonzero(simulation.at_risk > 0), simulation.shares
     totals = _independent(simulation, included)
@@ -29,23 +32,32 @@ def total_quantiles(simulation: Simulation, expected: Floats) -> Floats:
         factors = np.exp(error * rng.standard_normal(totals.shape) - error**2 / 2)
     else:
         factors = _without_bias(simulation, included, expected[included], totals, rng)
+    if calibration is not None:
+        totals = _independent(simulation, included, calibration)
     most = np.inf if simulation.demand.renewal else np.ceil(simulation.at_risk.sum())
     moved = quantiles(np.minimum(np.round(totals * factors), most), shares)
     # No correction lowers an upper end, since too little stock is the costlier mistake.
     return np.where(shares[:, None] > 0.5, np.maximum(moved, quantiles(totals, shares)), moved)
 
 
-def _independent(simulation: Simulation, included: Ints) -> Floats:
+def _independent(
+    simulation: Simulation, included: Ints, calibration: ModelError | None = None
+) -> Floats:
     draws = simulation.draws * int(np.clip(500 // max(len(included), 1), 2, 16))
-    shared = np.random.default_rng(simulation.seed).random((draws, 1))
+    shared = np.random.default_rng(simulation.seed).random((3, draws, 1))
 
     def block(part: slice) -> Floats:
         groups = included[part]
         rng = np.random.default_rng([simulation.seed, part.start])
         uniform = rng.random((simulation.dimensions(), draws, len(groups)))
         if simulation.model.shares_sigma:
-            uniform[1] = shared
-        return Bins(simulation, groups).counts(uniform).sum(axis=1, keepdims=True)
+            uniform[1] = shared[0]
+        uniform[-3], uniform[-1] = shared[1:]
+        return (
+            Bins(simulation, groups)
+            .counts(uniform, calibration and calibration.take(groups))
+            .sum(axis=1, keepdims=True)
+        )
 
     costs = simulation.costs()[included] * (draws // simulation.draws)
     return by_blocks(block, costs, 16 * CELLS).sum(axis=1, keepdims=True)
@@ -92,15 +104,17 @@ def _without_bias(
     r = np.maximum(np.ceil(model.layout.modes.sum(model.estimates.failures)[included]), 1)
     power = np.clip(np.nan_to_num(np.log(shorter / longer) * np.sqrt(r) / 2), 0, r)
     unbiased = np.exp(special.gammaln(r + 1) - special.gammaln(r + 1 - power) - power * np.log(r))
-    of_mu = -np.log(max(weights @ (unbiased * np.where(r == 1, 1 - power, 1)), 1e-3))
+    of_power = -np.log(weights @ unbiased)
+    of_leaving_out = -np.log(max(1 - weights @ ((r == 1) * power), 1e-3))
     several = 1 - weights @ weights  # one group alone keeps its own interval
-    bias = several * (of_sigma + of_mu)
+    parts = several * np.array([of_sigma, of_power, of_leaving_out])
+    bias = parts.sum()
     if np.expm1(bias) > max(0.05, totals.std() / totals.mean()):
         warn(
             f"The expected total is likely about {np.expm1(bias):.0%} too high: it adds up many "
             "groups with few failures each. The interval allows for that, and shrink=True gives "
             "a closer total."
         )
-    # The bias is known only to first order, so take it as anywhere from none to twice as much.
-    doubt = bias * rng.uniform(-1, 1, totals.shape)
+    # Each part is known only to first order, so take it as anywhere from none to twice as much.
+    doubt = rng.uniform(-1, 1, (*totals.shape, len(parts))) @ parts
     return (expected.sum() / totals.mean()) ** several * np.exp(doubt - bias)

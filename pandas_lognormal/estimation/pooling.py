@@ -32,7 +32,8 @@ _MOST_ROUNDS = 5  # of setting unusual groups aside, to see those that they hid
 def teachers(sample: Sample, spread: str) -> Mask:
     """The groups from which the fleet's distribution can be learnt."""
     # Tied failures that nothing outlived would reward an ever wider range of sigmas.
-    return Extent.of(sample).has_spread() | (sample.units(sample.exact) < 2) | (spread != "own")
+    untied = Extent.of(sample).has_spread() | (sample.units(sample.exact) < 2)
+    return (untied | (spread != "own")) & (sample.segments.sizes > 0)
 
 
 @np.errstate(all="ignore")

@@ -132,6 +132,14 @@ class Groups:
         return positions
 
 
+@dataclass(frozen=True)
+class GroupedRows:
+    """A `by=` that has been worked out already, so that several fits can have the same groups."""
+
+    codes: Ints
+    groups: Groups
+
+
 class _Coded(NamedTuple):
     codes: Ints
     labels: pd.Index
@@ -139,6 +147,8 @@ class _Coded(NamedTuple):
 
 def group_rows(table: Table, by: By) -> tuple[Ints, Groups]:
     """Each row's group, -1 where a key is missing, and the sorted groups that occur."""
+    if isinstance(by, GroupedRows):
+        return by.codes, by.groups
     if by is None:
         return np.zeros(len(table), dtype=np.intp), Groups((), pd.RangeIndex(1))
     keys, coded = zip(*(_read_key(table, spec) for spec in key_specs(table, by)), strict=True)

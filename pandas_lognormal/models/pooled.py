@@ -65,7 +65,7 @@ class Pooled(Model):
         sample = sample.after(own.threshold)
         informative = teachers(sample, options.spread) & Extent.of(sample).has_location()
         if informative.sum() < FEWEST_GROUPS or not (own.status == Status.ok).any():
-            raise _TooFewGroupsError(
+            raise TooFewGroupsError(
                 f"shrink=True learns from the fleet, which takes at least {FEWEST_GROUPS} groups "
                 f"with failures and one with an estimate of its own. Here "
                 f"{counted(informative.sum(), 'group')} had failures and "
@@ -85,7 +85,7 @@ class Pooled(Model):
             sample, known = data.sample.take(groups), None if sigma is None else sigma[groups]
             try:
                 parts.append(cls.estimate(sample, options, known, modes))
-            except _TooFewGroupsError:
+            except TooFewGroupsError:
                 parts.append(_fitted_once(sample, options, known))
         estimates = joined(parts).take(members.ravel().argsort())
         return cls(options, data.layout, estimates, data.sample)
@@ -231,7 +231,7 @@ class Pooled(Model):
         return Plain(self.options, self.layout, estimates, sample), position
 
 
-class _TooFewGroupsError(LifeDataError):
+class TooFewGroupsError(LifeDataError):
     pass
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,8 @@ class Clock:
     dated: bool
     #: Whether `as_of` is a date with no time of day.
     as_of_is_a_day: bool = False
+    #: The time zone of the first dates that have one.
+    zone: tzinfo | None = None
 
     @classmethod
     def read(cls, frame: pd.DataFrame, unit: str, **specs: ColumnLike) -> Clock:
@@ -60,7 +63,10 @@ class Clock:
         sources = {role: column.source for role, column in columns.items()}
         ends = [as_datetimes(column).dropna() for column in dates if column.role == "as_of"]
         is_a_day = any((end == end.dt.normalize()).all() for end in ends)
-        return cls(spread, titles, sources, unit, bool(dates), is_a_day)
+        zones = (as_datetimes(column).dt.tz for column in dates)
+        return cls(
+            spread, titles, sources, unit, bool(dates), is_a_day, next(filter(None, zones), None)
+        )
 
     @property
     def age_unit(self) -> str | None:

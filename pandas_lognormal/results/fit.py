@@ -221,10 +221,10 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         return len(self._model.layout.groups)
 
     def __repr__(self) -> str:
-        return tables.as_text(self._model)
+        return tables.as_text(tables.headline(self._model), self.summary(), self._model)
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._model)
+        return tables.as_html(tables.headline(self._model), self.summary(), self._model)
 
 
 def read_fit(path: str | os.PathLike[str]) -> Fit:

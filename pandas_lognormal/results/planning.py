@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import pandas as pd
 
-from pandas_lognormal.bounds.level import Level
-from pandas_lognormal.decisions.forecast import Horizon, Question, forecast
+from pandas_lognormal.decisions.forecast import (
+    Horizon,
+    Question,
+    check_share,
+    forecast,
+    interval_shares,
+    seed_of,
+)
 from pandas_lognormal.decisions.replacement import Cost, replacement_age
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.in_service import ServiceColumns
 from pandas_lognormal.models.base import Model
-from pandas_lognormal.numerics.arrays import Seed, is_share
+from pandas_lognormal.numerics.arrays import Seed
 
 
 class FitPlanning:
@@ -62,14 +68,11 @@ class FitPlanning:
         --------
         >>> fan_fit.forecast(fans, 2000).round(1)
            at_risk  expected  lower  upper  median status
-        0       58       3.8    1.0    7.0     3.0     ok
+        0       58       3.8    1.0    8.0     3.0     ok
         """
-        tail = None if confidence is None else Level.of(confidence).tail
-        shares = {} if tail is None else {"lower": tail, "upper": 1 - tail, "median": 0.5}
         columns = ServiceColumns(time, failed, censored, count, running)
-        return forecast(
-            self._model, df, columns, Question(horizon, shares, bool(renewal), total, rng)
-        )
+        question = Question(interval_shares(confidence), bool(renewal), total, seed_of(rng))
+        return forecast(self._model, df, columns, horizon, question)
 
     def spares(
         self,
@@ -93,11 +96,10 @@ class FitPlanning:
            at_risk  expected  stock status
         0       58       3.9    8.0     ok
         """
-        if not is_share(service_level):
-            raise ValueError(f"service_level must lie between 0 and 1; got {service_level!r}.")
+        check_share("service_level", service_level)
         columns = ServiceColumns(time, failed, censored, count, running)
-        question = Question(horizon, {"stock": service_level}, True, total, rng)
-        return forecast(self._model, df, columns, question)
+        question = Question({"stock": service_level}, True, total, seed_of(rng))
+        return forecast(self._model, df, columns, horizon, question)
 
     def replacement_age(self, planned_cost: Cost, failure_cost: Cost) -> pd.DataFrame:
         """The age of replacement with the lowest long-run cost for each unit of time.

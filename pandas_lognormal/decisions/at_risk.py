@@ -1,0 +1,69 @@
+"""The units at risk, laid out against a model's groups."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.decisions.predictive import Demand
+from pandas_lognormal.estimation.estimates import Status
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.strata import Strata, worst_status
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.segments import Segments
+
+
+@dataclass(frozen=True)
+class AtRisk:
+    #: The model's groups, then any that it never saw; and each one's units and status.
+    index: pd.Index
+    units: Floats
+    status: Ints
+    strata: Strata
+    #: The frame's rows that have a forecast, sorted by stratum; and their groups, ages and counts.
+    by_stratum: Segments
+    rows: Ints
+    codes: Ints
+    ages: Floats
+    counts: Floats
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        frame: pd.DataFrame,
+        groups: tuple[Ints, pd.Index],
+        running: Mask,
+        ages: Floats,
+        counts: Floats,
+    ) -> AtRisk:
+        """`groups` is each row's position, and the index that it is a position in."""
+        (codes, index), known = groups, len(model.layout.modes)
+        units = np.bincount(codes[running], counts[running], len(index))
+        status = np.full(len(index), Status.unknown_group)
+        status[:known] = worst_status(model.estimates.status, model.layout.modes)
+        strata = Strata.of(model, frame, np.where(codes < known, codes, -1))
+        (rows,) = np.nonzero(running & np.append(_has_estimate(status), False)[codes])
+        by_stratum, _, rows = Segments.sorting(strata.codes[rows], len(strata.modes), rows)
+        return cls(
+            index, units, status, strata, by_stratum, rows, codes[rows], ages[rows], counts[rows]
+        )
+
+    @property
+    def solved(self) -> Mask:
+        return _has_estimate(self.status)
+
+    def demand(self, horizon: Floats | float, renewal: bool = False) -> Demand:
+        """`horizon` is one for all, or one for each of the frame's rows."""
+        each = (
+            horizon[self.rows]
+            if isinstance(horizon, np.ndarray)
+            else np.full(len(self.rows), horizon)
+        )
+        return Demand(self.strata, self.by_stratum, self.ages, each, self.counts, renewal)
+
+
+def _has_estimate(status: Ints) -> Mask:
+    return (status == Status.ok) | (status == Status.pooled)

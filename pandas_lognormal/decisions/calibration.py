@@ -1,0 +1,198 @@
+"""Learn from a fleet's past forecasts how wrong the next one is likely to be.
+
+Each group's true log hazard is the model's plus a hidden error, which carries over from one period
+to the next (AR(1)). The failures that came are a noisy reading of it, which a Kalman filter
+follows. How such errors behave is learnt from all groups together, by running one filter for each
+point of a grid and weighting each by how well it has predicted:
+
+- their size, and their persistence;
+- how much of them all groups share, so that one with little history borrows the fleet's;
+- how far they undo a change in the model's hazard. With that and the persistence near 1, the
+  forecast is "the same rate as last period".
+
+Where the model is right, the size is learnt to be near 0 and little changes.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from pandas_lognormal.estimation.marginal import normalised
+from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.blocks import by_rows, in_parallel
+
+_SIZE, _PERSISTENCE, _SHARED, _UNDONE = np.array(
+    list(product(np.geomspace(0.01, 2, 9), (0, 0.6, 0.9, 0.98), (0, 0.7), (0, 0.5, 1))), np.float32
+).T[..., None]
+#: The prior chance that a group's errors behave unlike the rest of the fleet's.
+_UNLIKE = 0.02
+#: The grid points that stand, with equal weights, for each group's mixture of them.
+_PICKS = 32
+_GROUPS_AT_ONCE = 256
+
+
+class Outlook(NamedTuple):
+    """The model's own forecast of each group's log hazard over a period; NaN if it has none."""
+
+    at_risk: Floats
+    centre: Floats
+    error: Floats
+
+
+class ModelError(NamedTuple):
+    """The predicted error in each group's log hazard: an even mixture of normal distributions.
+
+    Each array is shaped (picks, groups). `own` and `shared` are deviations.
+    """
+
+    mean: Floats
+    own: Floats
+    shared: Floats
+
+    def take(self, groups: Ints | slice) -> ModelError:
+        return ModelError._make(part[:, groups] for part in self)
+
+    def typical(self) -> Floats:
+        """The factor on each group's expected hazard."""
+        return np.exp(self.mean.mean(axis=0, dtype=float))
+
+    def drawn(self, pick: Floats, own: Floats, shared: Floats) -> Floats:
+        """Factors on the hazard, from a uniform number for each draw and two normal ones."""
+        mean, of_own, of_shared = (part[(pick * _PICKS).astype(np.intp)] for part in self)
+        return np.exp(mean + of_own * own + of_shared * shared)
+
+
+class Calibration:
+    """The filters' state. Its arrays are shaped (grid, groups), however long the history."""
+
+    def __init__(self, groups: int) -> None:
+        self._mean, self._own_loglik = np.zeros((2, len(_SIZE), groups), np.float32)
+        self._own = np.tile(_SIZE**2 * (1 - _SHARED), groups)
+        self._shared = np.tile(_SIZE * np.sqrt(_SHARED), groups)
+        self._loglik, self._last_centre = np.zeros(len(_SIZE)), np.full(groups, np.nan)
+        self._weights = np.full(len(_SIZE), 1 / len(_SIZE))
+
+    def predict(self, groups: slice, centre: Floats) -> ModelError:
+        """The error of the model's forecast for the coming period, whose log hazard is `centre`."""
+        own_loglik = self._own_loglik[:, groups]
+        own = np.exp(own_loglik - own_loglik.max(axis=0)) * (_SHARED == 0)
+        weights = (1 - _UNLIKE) * self._weights[:, None] * _likelihoods(own_loglik)
+        weights += _UNLIKE * own / (_SHARED == 0).sum()
+        reached = (weights / weights.sum(axis=0)).cumsum(axis=0)
+        # How many of the evenly spaced picks fall on each grid point.
+        counts = np.diff(np.rint(reached * _PICKS).astype(np.intp), axis=0, prepend=0)
+        each = np.tile(np.arange(len(_SIZE)), counts.shape[1]).repeat(counts.T.ravel())
+        picks = each.reshape(-1, _PICKS).T
+        mean, own, shared = (
+            np.take_along_axis(part, picks, axis=0)
+            for part in (
+                self._expected(groups, centre),
+                self._own[:, groups],
+                self._shared[:, groups],
+            )
+        )
+        return ModelError(mean, np.sqrt(own), shared)
+
+    def predict_all(self, centre: Floats) -> ModelError:
+        return by_rows(
+            lambda groups: self.predict(groups, centre[groups]), len(centre), _GROUPS_AT_ONCE
+        )
+
+    def learn(self, outlook: Outlook, came: Floats) -> None:
+        """Take in the failures that came in a period, and move on to the next."""
+        blocks = [slice(k, k + _GROUPS_AT_ONCE) for k in range(0, len(came), _GROUPS_AT_ONCE)]
+        readings = in_parallel(lambda groups: self._read(groups, outlook, came), blocks)
+        # The shared part of the errors is one standard normal number, which every reading informs.
+        pull, precision, loglik = sum(
+            (reading.sums for reading in readings), np.zeros((3, len(_SIZE)))
+        )
+        shift, doubt = pull / (1 + precision), 1 / (1 + precision)
+        self._loglik += loglik + (pull * shift + np.log(doubt)) / 2
+        moves = np.array([shift, doubt], np.float32)[..., None]
+        odd = in_parallel(
+            lambda pair: self._update(*pair, *moves), list(zip(blocks, readings, strict=True))
+        )
+        self._weights = normalised(self._loglik + sum(odd))[1]
+        self._last_centre = outlook.centre
+
+    def _expected(self, groups: slice, centre: Floats) -> Floats:
+        change = np.nan_to_num(centre - self._last_centre[groups], posinf=0, neginf=0)
+        return self._mean[:, groups] - _PERSISTENCE * _UNDONE * change.astype(np.float32)
+
+    def _read(self, groups: slice, outlook: Outlook, came: Floats) -> _Reading:
+        """A Poisson count as a normal reading of the error, by expanding about the likeliest."""
+        at_risk, centre, error = (part[groups] for part in outlook)
+        self._mean[:, groups] = mean = self._expected(groups, centre)
+        seen = np.isfinite(centre + error) & (at_risk > 0)
+        count = np.where(seen, came[groups], 0)
+        # Units that fail are at risk for half the period, on average.
+        exposure = np.where(seen, np.maximum(centre + np.log(at_risk - count / 2), -30), 0)
+        count, exposure, of_fit = np.array(
+            [count, exposure, np.where(seen, error**2, 0)], np.float32
+        )
+        own, shared = self._own[:, groups] + of_fit, self._shared[:, groups]
+        variance = own + shared * shared
+        # Newton's steps approach from above, where the count alone or the prediction lies.
+        x = np.maximum(np.minimum(np.log(count + 0.5) - exposure, mean + variance * count), mean)
+        x = np.minimum(x, np.log(count + 1 + np.maximum(mean + exposure, 0) / variance) - exposure)
+        for _ in range(4):
+            rate = np.exp(x + exposure)
+            x -= (x - mean + variance * (rate - count)) / (1 + variance * rate)
+        rate = np.exp(x + exposure)
+        damping = 1 + own * rate
+        weight, pull = seen * rate / damping, seen * (rate * (x - mean) + count - rate) / damping
+        # The expansion, integrated over the group's own error, with the shared one at 0.
+        level = count * (x + exposure - np.log(np.maximum(count, 1))) + count - rate
+        gap, slope = mean - x, count - rate
+        loglik = level + (slope * gap - rate * gap * gap / 2 + own * slope * slope / 2) / damping
+        loglik = seen * (loglik - np.log(damping) / 2)
+        sums = [
+            (shared * pull).sum(axis=1),
+            (shared**2 * weight).sum(axis=1),
+            loglik.sum(axis=1, dtype=float),
+        ]
+        return _Reading(weight, pull, loglik, np.array(sums))
+
+    def _update(self, groups: slice, reading: _Reading, shift: Floats, doubt: Floats) -> Floats:
+        """Also gives how much each grid point gains if these groups may be unlike the fleet."""
+        own, shared = self._own[:, groups], self._shared[:, groups]
+        common, kept = shared * shift, 1 - own * reading.weight
+        self._own_loglik[:, groups] += reading.loglik + common * (
+            reading.pull - common * reading.weight / 2
+        )
+        fresh = _SIZE**2 * (1 - _PERSISTENCE**2)
+        self._mean[:, groups] = _PERSISTENCE * (
+            self._mean[:, groups] + own * reading.pull + kept * common
+        )
+        self._shared[:, groups] = np.sqrt(
+            (_PERSISTENCE * kept * shared) ** 2 * doubt + fresh * _SHARED
+        )
+        self._own[:, groups] = _PERSISTENCE**2 * own * kept + fresh * (1 - _SHARED)
+        own_loglik = self._own_loglik[:, groups]
+        relative = own_loglik - own_loglik.max(axis=0)
+        alone = np.exp(relative[_SHARED[:, 0] == 0]).mean(axis=0)
+        either = np.log((1 - _UNLIKE) * np.exp(relative) + _UNLIKE * alone + 1e-30)
+        return (either - relative).sum(axis=1, dtype=float)
+
+
+class _Reading(NamedTuple):
+    """What a period says of each group's error: a precision, and that times its surprise."""
+
+    weight: Floats
+    pull: Floats
+    loglik: Floats
+    sums: Floats
+
+
+def _likelihoods(loglik: Floats) -> Floats:
+    return np.exp(loglik - loglik.max(axis=0)) + 1e-30
+
+
+def with_hazard_times(mean: Floats, at_risk: Floats, factor: Floats) -> Floats:
+    """The mean number of first failures, if every unit's hazard is multiplied by `factor`."""
+    return np.where(
+        mean > 0, -at_risk * np.expm1(factor * np.log1p(-np.minimum(mean / at_risk, 1))), mean
+    )

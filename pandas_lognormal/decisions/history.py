@@ -1,0 +1,241 @@
+"""A fleet's dates, and what was known of it at any earlier date."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.decisions.at_risk import AtRisk
+from pandas_lognormal.estimation.estimates import Estimates
+from pandas_lognormal.exceptions import LifeDataError, collected
+from pandas_lognormal.lifedata.columns import ColumnLike, find, find_or_repeat, is_label
+from pandas_lognormal.lifedata.groups import GroupedRows, Groups, group_rows, key_specs
+from pandas_lognormal.lifedata.lives import read_lives
+from pandas_lognormal.lifedata.numbers import to_numbers
+from pandas_lognormal.lifedata.roles import Roles
+from pandas_lognormal.lifedata.screening import Screen
+from pandas_lognormal.lifedata.units import DEFAULT_UNIT, in_unit
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.kinds import fit_table, kind_of
+from pandas_lognormal.models.options import Options
+from pandas_lognormal.models.plain import Plain
+from pandas_lognormal.models.pooled import TooFewGroupsError
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.records.clock import Clock
+from pandas_lognormal.records.output import read_outcomes
+from pandas_lognormal.records.service import lifetimes
+
+#: A date, or a meter's reading.
+Moment = np.datetime64 | np.float64
+
+
+class Dates(NamedTuple):
+    """The arguments that `backtest` shares with `lifetimes`."""
+
+    start: ColumnLike
+    end: ColumnLike
+    as_of: ColumnLike
+    observed_from: ColumnLike
+    failed: ColumnLike
+
+
+class Cut(NamedTuple):
+    """What was known at a moment: the model, and the units then in service."""
+
+    model: Model
+    at_risk: AtRisk
+
+
+@dataclass(frozen=True)
+class History:
+    """The usable rows, with only the columns that a fit needs."""
+
+    rows: pd.DataFrame
+    clock: Clock
+    failed: pd.Series
+    codes: Ints
+    counts: Floats
+    groups: Groups
+    roles: Roles
+    options: Options
+
+    @classmethod
+    def read(
+        cls, frame: pd.DataFrame, dates: Dates, roles: Roles, options: Options
+    ) -> tuple[History, Model]:
+        """Also gives the fit at `as_of`. Its errors and warnings speak for every earlier one."""
+        start, end, as_of, observed_from, failed = dates
+        unit = roles.unit or DEFAULT_UNIT
+        clock = Clock.read(
+            frame, unit, start=start, end=end, as_of=as_of, observed_from=observed_from
+        )
+        status = find_or_repeat(frame, True if failed is None else failed, "failed").values
+        lives, seen = _lives(
+            frame.index, clock, failed if failed is None or failed is True else status
+        )
+        if not seen.size or len(pd.unique(clock.readings["as_of"])) > 1:
+            raise LifeDataError(
+                "A backtest needs one as_of for all the units, and units in service by then. If a "
+                "unit's record stops earlier, give that as its end, with a status of not failed."
+            )
+        table = frame.take(seen)
+        by = (
+            None
+            if roles.by is None
+            else [_at(frame, k, "by", seen) for k in key_specs(frame, roles.by)]
+        )
+        codes, groups = group_rows(table, by)
+        if roles.count is None and "count" in frame:  # a standard column, as `fit` takes it
+            roles = replace(roles, count="count")
+        needed = {r.column: find(table, r.column, "stress").values.array for r in options.stress}
+        given = {r: _at(frame, getattr(roles, r), r, seen) for r in ("count", "failure_mode")}
+        for role, spec in given.items():
+            if spec is not None:
+                column = find_or_repeat(table, spec, role)
+                given[role] = name = role if column.name is None else column.name
+                needed[name] = column.values.array
+        if taken := needed.keys() & {"age", "failed", "entry", "running"}:
+            raise LifeDataError(f"A backtest works out {taken.pop()!r} itself. Rename that column.")
+        roles = replace(roles, count=given["count"], failure_mode=given["failure_mode"])
+        roles = replace(roles, unit=unit if clock.dated else roles.unit)
+        rows = pd.DataFrame(needed, index=table.index)
+        lives = _beside(rows, lives)
+        model = fit_table(lives, replace(roles, by=GroupedRows(codes, groups)), options)[0]
+
+        counts = (
+            np.ones(len(rows))
+            if roles.count is None
+            else to_numbers(find(rows, roles.count, "count"))
+        )
+        model.read_conditions(rows, known := Screen(rows.index, "drop"))
+        # A row is set aside here only for faults that it had from the start, not for how it ended.
+        (usable,) = np.nonzero(known.keep & (codes >= 0) & (counts > 0) & (counts < np.inf))
+        history = cls(
+            rows.take(usable),
+            replace(
+                clock, readings={r: values[seen[usable]] for r, values in clock.readings.items()}
+            ),
+            _outcomes(frame, failed).take(seen[usable]),
+            codes[usable],
+            counts[usable],
+            groups,
+            replace(roles, errors="drop"),
+            options,
+        )
+        return history, model
+
+    def moments(self, horizon: float | timedelta | str, periods: int) -> tuple[np.ndarray, float]:
+        """The cuts and then `as_of`; and the horizon in the unit of the ages."""
+        if not isinstance(periods, Integral) or isinstance(periods, bool) or periods < 0:
+            raise ValueError(f"periods must be a whole number of horizons; got {periods!r}.")
+        as_of, step = self.clock.readings["as_of"][:1], _step(horizon, self.clock, self.roles.unit)
+        moments = as_of - step * np.arange(periods, -1, -1)
+        return moments, self.clock.elapsed(as_of - step, as_of).item()
+
+    def at(self, moment: Moment, model: Model | None = None, until: Moment | None = None) -> Cut:
+        """Fit what was known then, unless that `model` is given.
+
+        With `until`, the units that start before that are in service too, from age 0.
+        """
+        readings = {**self.clock.readings, "as_of": np.broadcast_to(moment, len(self.rows))}
+        watched = np.ones(len(self.rows), dtype=bool)
+        if "observed_from" in readings:
+            watched = ~(readings["observed_from"] > moment)
+            readings["observed_from"] = np.minimum(readings["observed_from"], moment)
+        with collected():
+            lives, seen = _lives(
+                self.rows.index, replace(self.clock, readings=readings), self.failed
+            )
+            lives, seen = lives[watched[seen]], seen[watched[seen]]
+            if model is None:
+                model = self._fit(lives, seen)
+        ages, running = np.zeros(len(self.rows)), np.zeros(len(self.rows), dtype=bool)
+        ages[seen], running[seen] = lives["age"], lives["running"] & lives["age"].notna()
+        if until is not None:
+            (joining,) = np.nonzero((self.watched_from > moment) & (self.watched_from < until))
+            running[joining] = True
+            ages[joining] = self.clock.elapsed(
+                readings["start"][joining], self.watched_from[joining]
+            )
+        groups = self.codes, self.groups.index
+        return Cut(model, AtRisk.of(model, self.rows, groups, running, ages, self.counts))
+
+    @property
+    def watched_from(self) -> np.ndarray:
+        start = self.clock.readings["start"]
+        return np.maximum(start, self.clock.readings.get("observed_from", start))
+
+    def failures(self, after: Moment, until: Moment, among: Mask | bool = True) -> Floats:
+        """Each group's failures between two moments."""
+        end = self.clock.readings["end"]
+        came = self.failed.fillna(False).to_numpy(bool) & (end > after) & (end <= until) & among
+        return np.bincount(self.codes[came], self.counts[came], len(self.groups))
+
+    def time_in_service(self, after: Moment | None, until: Moment) -> Floats:
+        """Each row's, between two moments, as far as it was watched."""
+        first = self.watched_from if after is None else np.maximum(self.watched_from, after)
+        spent = self.clock.elapsed(first, np.fmin(self.clock.readings["end"], until))
+        return np.maximum(np.nan_to_num(spent), 0)
+
+    def _fit(self, lives: pd.DataFrame, seen: Ints) -> Model:
+        table = _beside(self.rows.take(seen), lives)
+        roles, options = (
+            replace(self.roles, by=GroupedRows(self.codes[seen], self.groups)),
+            self.options,
+        )
+        kind = kind_of(options)
+        data = read_lives(
+            table, roles, options.known_threshold, options.stress, every_mode=kind.keeps_every_mode
+        )
+        try:
+            return kind.fit(data, options)
+        except TooFewGroupsError:  # there was nothing to pool yet
+            blank = Estimates.blank(data.sample, options.thresholds(len(data.sample)))
+            return Plain(Options(options.dist), data.layout, blank, data.sample)
+
+
+def _lives(index: pd.Index, clock: Clock, failed: ColumnLike) -> tuple[pd.DataFrame, Ints]:
+    """The standard columns at the clock's `as_of`, and the rows that were in service by then."""
+    lives = lifetimes(pd.DataFrame({"row": np.arange(len(index))}, index), clock, failed, "")
+    return lives.drop(columns="row"), lives["row"].to_numpy()
+
+
+def _beside(rows: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(**{str(name): values.array for name, values in lives.items()})
+
+
+def _outcomes(frame: pd.DataFrame, failed: ColumnLike) -> pd.Series:
+    return pd.Series(pd.arrays.BooleanArray(*read_outcomes(frame, failed)[0]), frame.index)
+
+
+def _at(frame: pd.DataFrame, spec: ColumnLike, role: str, rows: Ints) -> ColumnLike:
+    """A column's argument as it is, unless it is values, of which these rows' are wanted."""
+    if spec is None or is_label(spec) or callable(spec) or isinstance(spec, pd.Grouper):
+        return spec
+    return find(frame, spec, role).values.take(rows)
+
+
+def _step(
+    horizon: float | timedelta | str, clock: Clock, unit: str | None
+) -> np.timedelta64 | float:
+    """A horizon on the clock's own scale. With dates, a plain number is days."""
+    is_duration = isinstance(horizon, timedelta | np.timedelta64)
+    if isinstance(horizon, str) and clock.dated:
+        with suppress(ValueError):
+            is_duration, horizon = not horizon.strip().isdecimal(), pd.Timedelta(horizon)
+    length = np.nan
+    if is_duration:
+        length = in_unit(pd.Series([horizon]), "D" if clock.dated else unit, "horizon=").item()
+    elif isinstance(horizon, Real) and not isinstance(horizon, bool):
+        length = float(horizon)
+    if not 0 < length < (1e5 if clock.dated else np.inf):
+        raise ValueError(
+            f"horizon must be a positive number of days, or a duration; got {horizon!r}."
+        )
+    return np.timedelta64(round(length * 86_400e6), "us") if clock.dated else length

@@ -1,0 +1,203 @@
+"""Go back in time: at each cut, fit what was known, forecast, and set that against what came."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pandas_lognormal.decisions.calibration import (
+    Calibration,
+    ModelError,
+    Outlook,
+    with_hazard_times,
+)
+from pandas_lognormal.decisions.history import Cut, History
+from pandas_lognormal.decisions.predictive import Bins, Simulation, quantiles
+from pandas_lognormal.estimation.estimates import status_names
+from pandas_lognormal.exceptions import ShortHistoryWarning, counted, warn
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Floats, whole
+from pandas_lognormal.numerics.progress import with_progress
+
+#: With less history than this, the calibration is mostly its prior.
+_FEWEST_PERIODS, _FEWEST_FAILURES = 3, 10
+#: The median, and one and two deviations out.
+_NORMAL_SHARES = special.ndtr(np.array([0, -1, 1, 2]))
+
+
+class Issued(NamedTuple):
+    """The forecasts made at a cut, for each group: the expected count, then the quantiles."""
+
+    alone: Floats
+    calibrated: Floats
+    outlook: Outlook
+    #: The deviation of the fit's log hazard on its upper side, which is the shorter.
+    upper_error: Floats
+    error: ModelError
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    history: History
+    #: The fit at `as_of`, and the calibration that has seen every period.
+    model: Model
+    calibration: Calibration
+    #: The cuts and then `as_of`; and the time between them, in the unit of the ages.
+    moments: np.ndarray
+    horizon: float
+    shares: dict[str, float]
+    seed: int
+    #: The columns of the table, each shaped (groups, periods).
+    columns: dict[str, Floats]
+    #: The model at the last cut, and the error that was predicted for it.
+    last: tuple[Model, ModelError] | None
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(
+        cls,
+        history: History,
+        model: Model,
+        moments: np.ndarray,
+        horizon: float,
+        shares: dict[str, float],
+        seed: int,
+    ) -> TrackRecord:
+        groups, periods, last = len(history.groups), len(moments) - 1, None
+        calibration, answers = Calibration(groups), ["expected", "lower", "upper"]
+        names = [
+            "failures",
+            "at_risk",
+            "came",
+            *(f"model_{n}" for n in answers),
+            *answers,
+            "status",
+        ]
+        columns = {name: np.full((groups, periods), np.nan) for name in names}
+        ends = np.array([shares[name] for name in answers[1:] if name in shares])
+        for k in with_progress(range(periods), periods, "Backtest"):
+            cut = history.at(moments[k])
+            issued = issue(cut, horizon, calibration, ends, seed)
+            came = history.failures(moments[k], moments[k + 1], history.watched_from <= moments[k])
+            calibration.learn(issued.outlook, came)
+            failures = cut.model.layout.modes.sum(cut.model.estimates.failures)
+            found = {
+                "failures": failures,
+                "at_risk": cut.at_risk.units,
+                "came": came,
+                "status": cut.at_risk.status,
+            }
+            found |= dict(zip(names[3:6], issued.alone, strict=False))
+            found |= dict(zip(answers, issued.calibrated, strict=False))
+            for name, values in found.items():
+                columns[name][:, k] = values
+            last = (cut.model, issued.error) if k == periods - 1 else None
+        return cls(history, model, calibration, moments, horizon, shares, seed, columns, last)
+
+    @property
+    def cuts(self) -> pd.Index:
+        cuts = pd.Index(self.moments[:-1], name="cut")
+        zone = self.history.clock.zone
+        return cuts if zone is None else pd.DatetimeIndex(cuts, tz="UTC").tz_convert(zone)
+
+    def table(self) -> pd.DataFrame:
+        columns = {name: values.ravel() for name, values in self.columns.items()}
+        columns |= {name: whole(columns[name]) for name in ("failures", "at_risk", "came")}
+        columns["status"] = status_names(columns["status"].astype(np.intp))
+        return pd.DataFrame(columns, index=self.history.groups.over(self.cuts), copy=True)
+
+    @property
+    def is_scored(self) -> Floats:
+        """The periods in which a group had an estimate, and units that could fail."""
+        return ~np.isnan(self.columns["expected"]) & (self.columns["at_risk"] > 0)
+
+    @np.errstate(all="ignore")
+    def summary(self) -> pd.DataFrame:
+        columns, scored = self.columns, self.is_scored
+        came, at_risk = columns["came"], columns["at_risk"]
+        same_rate = np.full_like(came, np.nan)
+        same_rate[:, 1:] = came[:, :-1] / at_risk[:, :-1] * at_risk[:, 1:]
+        # All three errors are taken over the same periods, so that they can be compared.
+        compared = scored & ~np.isnan(same_rate)
+
+        def held(prefix: str) -> Floats:
+            inside = (columns[prefix + "lower"] <= came) & (came <= columns[prefix + "upper"])
+            return (
+                (inside & scored).sum(axis=1) / scored.sum(axis=1) * (1 if self.shares else np.nan)
+            )
+
+        def error(forecast: Floats) -> Floats:
+            total = came.sum(axis=1, where=compared)
+            return np.abs(forecast - came).sum(axis=1, where=compared) / np.where(
+                total, total, np.nan
+            )
+
+        summary = {
+            "periods": scored.sum(axis=1),
+            "no_estimate": (~scored & (at_risk > 0)).sum(axis=1),
+            "came": whole(came.sum(axis=1, where=scored)),
+            "model_held": held("model_"),
+            "held": held(""),
+            "model_error": error(columns["model_expected"]),
+            "error": error(columns["expected"]),
+            "last_rate_error": error(same_rate),
+        }
+        return pd.DataFrame(summary, index=self.history.groups.index.copy())
+
+    def warn_if_short(self) -> None:
+        scored = self.is_scored
+        periods, came = scored.any(axis=0).sum(), self.columns["came"][scored].sum()
+        if periods < _FEWEST_PERIODS or came < _FEWEST_FAILURES:
+            warn(
+                f"There is too little history to calibrate on: {counted(periods, 'period')} with "
+                f"a forecast, in which {counted(came, 'failure')} came. The calibrated intervals "
+                "are wide, and the share that held says little. Use more periods=, or a shorter "
+                "horizon= if the records do not reach back so far.",
+                ShortHistoryWarning,
+            )
+
+
+def issue(
+    cut: Cut, horizon: Floats | float, calibration: Calibration, shares: Floats, seed: int
+) -> Issued:
+    """Both forecasts, from one set of draws."""
+    at_risk, demand = cut.at_risk, cut.at_risk.demand(horizon)
+    moments = demand.moments()
+    expected = np.bincount(at_risk.codes, moments[0], len(at_risk.units))
+    alone, calibrated = np.zeros((2, len(shares), len(expected)))
+    hazards = np.tile(_log_hazard(expected, at_risk.units), (len(_NORMAL_SHARES), 1))
+    if at_risk.codes.size and "prediction" not in cut.model.refusals:
+        simulation = Simulation(demand, moments, shares, seed)
+
+        def work(
+            groups: slice, bins: Bins, uniform: Floats
+        ) -> tuple[Floats, Floats, Floats, ModelError]:
+            drawn = bins.drawn_moments(uniform)
+            hazards = _log_hazard(quantiles(drawn[0], _NORMAL_SHARES), bins.at_risk)
+            error = calibration.predict(groups, hazards[0])
+            each = (quantiles(bins.counts(uniform, e, drawn), shares) for e in (None, error))
+            return next(each), next(each), hazards, error
+
+        alone, calibrated, hazards, error = simulation.each_block(work)
+        if cut.model.borrows:
+            expected = simulation.predictive_means()
+    else:
+        error = calibration.predict_all(hazards[0])
+    moved = with_hazard_times(expected, at_risk.units, error.typical())
+    alone, calibrated = (
+        np.where(at_risk.solved, np.vstack(rows), np.nan)
+        for rows in ([expected, alone], [moved, calibrated])
+    )
+    outlook = Outlook(at_risk.units, hazards[0], (hazards[2] - hazards[1]) / 2)
+    return Issued(alone, calibrated, outlook, (hazards[3] - hazards[0]) / 2, error)
+
+
+def _log_hazard(failures: Floats, at_risk: Floats) -> Floats:
+    """Of the average unit over the period. NaN if nothing is expected, as with no estimate."""
+    share = np.clip(failures / at_risk, 1e-13, 1 - 1e-6)
+    some = np.atleast_2d(failures).max(axis=0) > 0
+    return np.where(some, np.log(-np.log1p(-share)), np.nan)

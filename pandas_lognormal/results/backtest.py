@@ -1,0 +1,149 @@
+"""The result of `.lognorm.backtest`."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.decisions.alerts import last_period
+from pandas_lognormal.decisions.calibration import ModelError
+from pandas_lognormal.decisions.forecast import Question, check_share, forecast_table
+from pandas_lognormal.decisions.history import Cut
+from pandas_lognormal.decisions.track_record import TrackRecord, issue
+from pandas_lognormal.exceptions import counted
+from pandas_lognormal.lifedata.units import unit_name
+from pandas_lognormal.plotting import canvas
+from pandas_lognormal.plotting.record import draw
+from pandas_lognormal.results import record_state, tables
+from pandas_lognormal.results.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Backtest:
+    """How a model's forecasts would have done, and the next one calibrated on that record.
+
+    Examples
+    --------
+    >>> len(record.table)  # 3 components and 8 periods
+    24
+    """
+
+    def __init__(self, record: TrackRecord) -> None:
+        self._record = record
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By group and cut: what was known, what came, and both forecasts.
+
+        The `model_*` columns are from the fit alone. `expected`, `lower` and `upper` are
+        calibrated on the earlier periods only.
+
+        >>> record.table.loc["battery"].iloc[-1][["at_risk", "came", "status"]].tolist()
+        [..., ..., 'ok']
+        """
+        return self._record.table()
+
+    @property
+    def fit(self) -> Fit:
+        """The fit at `as_of`.
+
+        >>> round(record.fit.median()["battery"])
+        783
+        """
+        return Fit(self._record.model)
+
+    def summary(self) -> pd.DataFrame:
+        """By group: how often the intervals held, and how far off the forecasts were.
+
+        `periods` counts those with a forecast, and `no_estimate` those without. An error is the
+        sum of the misses over the failures that came, from a group's second period on. `model_*`
+        is the fit alone, and `last_rate_error` is for "the same rate as last period".
+
+        >>> record.summary()["periods"].tolist()
+        [8, 8, 8]
+        """
+        return self._record.summary()
+
+    def forecast(self, total: bool = False) -> pd.DataFrame:
+        """The first failures in the period after `as_of`, calibrated; as `Fit.forecast`.
+
+        >>> record.forecast()["at_risk"].tolist()
+        [640, 640, 640]
+        """
+        return self._answer(self._record.shares, False, total)
+
+    def spares(self, service_level: float = 0.95, *, total: bool = False) -> pd.DataFrame:
+        """The stock for the period after `as_of`, calibrated, renewals included; as `Fit.spares`.
+
+        >>> bool((record.spares()["stock"] >= record.forecast()["upper"]).all())
+        True
+        """
+        check_share("service_level", service_level)
+        self._record.model.require("prediction")
+        return self._answer({"stock": service_level}, True, total)
+
+    def alerts(self, fdr: float = 0.05) -> pd.DataFrame:
+        """The groups whose last period had more failures than its calibrated forecast allows.
+
+        The worst comes first. Of all alerts, about the share `fdr` are false. Units installed
+        during the period count too. No alert is not evidence that nothing changed.
+
+        >>> record.alerts().columns.tolist()
+        ['came', 'expected', 'ratio', 'p_value', 'q_value']
+        """
+        check_share("fdr", fdr)
+        table = self._last_period
+        return table[(table["q_value"] <= fdr) & (table["ratio"] > 1)].copy()
+
+    def plot(
+        self, groups: canvas.Groups | None = None, *, ax: Axes | np.ndarray | None = None
+    ) -> np.ndarray:
+        """What came against both forecasts, period by period: an array of axes, one for a group.
+
+        By default it shows the six groups with the most failures.
+
+        >>> record.plot("battery")[0].get_title("left")
+        'battery'
+        """
+        return draw(self._record, groups, ax)
+
+    @cached_property
+    def _last_period(self) -> pd.DataFrame:
+        return last_period(self._record)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _next(self) -> tuple[Cut, ModelError]:
+        record = self._record
+        cut = record.history.at(record.moments[-1], record.model)
+        ends = np.array([record.shares[name] for name in ("lower", "upper") if record.shares])
+        return cut, issue(cut, record.horizon, record.calibration, ends, record.seed).error
+
+    def _answer(self, shares: dict[str, float], renewal: bool, total: bool) -> pd.DataFrame:
+        (cut, error), record = self._next, self._record
+        return forecast_table(
+            cut.at_risk, [record.horizon], Question(shares, renewal, total, record.seed, error)
+        )
+
+    def _headline(self) -> str:
+        record, unit = self._record, self._record.model.layout.unit
+        length = f"{record.horizon:g}" + (f" {unit_name(unit)}" if unit else "")
+        periods = counted(len(record.cuts), "period")
+        return f"Backtest of {record.model.options.dist} fits: {periods} of {length}"
+
+    def __getstate__(self) -> dict[str, object]:
+        return record_state.to_state(self._record)
+
+    def __setstate__(self, saved: dict[str, object]) -> None:
+        self._record = record_state.from_state(saved)
+
+    def __repr__(self) -> str:
+        return tables.as_text(self._headline(), self.summary(), self._record.model)
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._headline(), self.summary(), self._record.model)
