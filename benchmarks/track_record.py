@@ -1,8 +1,8 @@
 """How often forecasts hold, alone and calibrated.
 
-Run `python benchmarks/track_record.py [section ...] [titan_gpus.parquet]`. The real fleet is that
-of Ostrouchov and others (2020), from github.com/olcf/TitanGPULife: a row for each GPU, with `batch`,
-`cage`, `installed`, `removed` and `failed`.
+Run `python benchmarks/track_record.py [section ...] [titan_gpus.parquet]`. The real fleet is
+that of Ostrouchov and others (2020), from github.com/olcf/TitanGPULife: a row for each GPU, with
+`batch`, `cage`, `installed`, `removed` and `failed`.
 """
 
 import sys

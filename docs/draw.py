@@ -32,6 +32,11 @@ def plots():
             "cycles", failed="failed", stress=pln.InversePower("mpa")
         ).plot.stress(),
     )
+    shown = ["alternator", "battery", "fan belt", "hydraulic hose", "starter motor"]
+    units = pln.datasets.load("fleet")[lambda table: table["component"].isin(shown)]
+    plan = {"by": "component", "as_of": "2025-12-31", "horizon": 91, "periods": 10}
+    record = units.lognorm.backtest("installed", "removed", **plan, dist="exponential")
+    yield "record", record.plot(["battery", "fan belt"])
 
 
 if __name__ == "__main__":
