@@ -29,6 +29,7 @@ from pandas_lognormal.lifedata.lives import Layout, LifeData
 from pandas_lognormal.lifedata.query import Query
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.screening import Screen
+from pandas_lognormal.models import misfit
 from pandas_lognormal.models.options import Options
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Names
 
@@ -46,6 +47,7 @@ JOINS_THE_GROUPS: dict[Question, str] = {
     "workers. Fit those in memory, with .compute(), or give a known spread.",
 }
 _OLDEST = ("oldest_survivor", "oldest_unit")
+_MISFIT = "misfit_p_value"
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,42 @@ class Model(ABC):
     def without_rows(self: M) -> M:
         """What is stored: the estimates, with the little that is kept of the data among them."""
         kept = dict(zip(_OLDEST, self.oldest, strict=True))
+        if self.misfit_p_values is not None:
+            kept[_MISFIT] = self.misfit_p_values
         return replace(self, estimates=self.estimates.with_extra(kept), sample=None)
+
+    # Whether its rows contradict it
+
+    @property
+    def misfits(self) -> Mask | None:
+        """None for a fit that was saved untested, by version 0.1."""
+        return None if self.misfit_p_values is None else misfit.flagged(self.misfit_p_values)
+
+    @cached_property
+    def misfit_p_values(self) -> Floats | None:
+        if self.sample is None:
+            return self.estimates.extra.get(_MISFIT)
+        judged = self.at_best_fit()
+        enough = self.estimates.failures >= misfit.FEWEST_FAILURES
+        testable = enough & self.has_estimate & judged.has_estimate
+        # Estimates from exact ages take less than a degree of freedom each from counts in spans.
+        # A group's own mu and sigma together take more than one.
+        fitted = int(self.options.spread == "own" and not self.borrows)
+        return misfit.p_values(self.sample, judged.hazard_of_rows, testable, fitted)
+
+    def at_best_fit(self) -> Model:
+        """The model whose curves are tested: one that scatters no more than maximum likelihood."""
+        return self
+
+    def hazard_of_rows(self, groups: Ints, rows: Sample, ages: Floats) -> Floats:
+        """The cumulative hazard of these groups' rows at these ages, before any `ddof`."""
+        estimates, spread = self.estimates, rows.segments.spread
+        sigma, threshold = spread(estimates.sigma[groups]), spread(estimates.threshold[groups])
+        curve = self.curve_at(self.mu_of_rows(groups, rows), sigma, threshold)
+        return curve.family.quick_cumulative_hazard(curve.standardised(ages))
+
+    def mu_of_rows(self, groups: Ints, rows: Sample) -> Floats:
+        return rows.segments.spread(self.estimates.mu[groups])
 
     # Its curves, and the columns that it reports
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pandas_lognormal.estimation.estimates import Estimates
 from pandas_lognormal.estimation.ranks import rank_regression
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.options import Options
+from pandas_lognormal.models.plain import Plain
 from pandas_lognormal.numerics.arrays import Floats
 
 
@@ -38,3 +41,9 @@ class RankRegression(Model):
     def estimate(cls, sample: Sample, options: Options, sigma: Floats | None) -> Estimates:
         threshold, exponential = options.thresholds(len(sample)), sigma is not None
         return rank_regression(sample.tied, options.family, threshold, options.method, exponential)
+
+    def at_best_fit(self) -> Model:
+        assert self.sample is not None
+        options = replace(self.options, method="mle")
+        estimates = Plain.estimate(self.sample, options, options.known_sigma(self.layout.groups))
+        return Plain(options, self.layout, estimates, self.sample)

@@ -104,6 +104,15 @@ class Regression(Model):
             return locations[0]
         return locations[0] + (locations[1:] * x[:, None]).sum(axis=0) + offset(self.stress, x)
 
+    def mu_of_rows(self, groups: Ints, rows: Sample) -> Floats:
+        locations, x = rows.segments.spread(self.estimates.parameters[:-1, groups]), rows.stress
+        assert x is not None
+        rise = offset(self.stress, x)
+        if self.use is not None:
+            use = rows.segments.spread(self.use[:, groups])
+            x, rise = x - use, rise - offset(self.stress, use)
+        return locations[0] + (locations[1:] * x).sum(axis=0) + rise
+
     @cached_property
     def oldest(self) -> Floats:
         """Ages reached at other stresses say nothing of how far the data go at this one."""

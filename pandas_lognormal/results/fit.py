@@ -62,7 +62,8 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         """`params` with the median, the mean, the B10 life and the age of the hazard's peak.
 
         `past_peak` flags groups with survivors beyond that age, where the model says that the
-        hazard falls. No wearing part's does.
+        hazard falls. No wearing part's does. `misfit` flags groups whose failures came at other
+        ages than the model expects; it takes 10 failures to tell.
 
         >>> fan_fit.summary()[["median", "b10"]].round()
             median     b10

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from pandas_lognormal.decisions.forecast import (
@@ -13,10 +14,12 @@ from pandas_lognormal.decisions.forecast import (
     seed_of,
 )
 from pandas_lognormal.decisions.replacement import Cost, replacement_age
+from pandas_lognormal.exceptions import MisfitWarning, collected, counted, listed, warn
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.in_service import ServiceColumns
+from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.models.base import Model
-from pandas_lognormal.numerics.arrays import Seed
+from pandas_lognormal.numerics.arrays import Mask, Seed
 
 
 class FitPlanning:
@@ -42,7 +45,8 @@ class FitPlanning:
         """Failures to come among the surviving units: `at_risk`, `expected`, `lower`, `upper`.
 
         `expected` takes the estimates as true, unless they are pooled. The `median` and the
-        interval do not, and are the safer guide when failures are few.
+        interval do not, and are the safer guide when failures are few. All take the distribution
+        as right, and a `MisfitWarning` names the groups whose own failures contradict it.
 
         Parameters
         ----------
@@ -72,7 +76,7 @@ class FitPlanning:
         """
         columns = ServiceColumns(time, failed, censored, count, running)
         question = Question(interval_shares(confidence), bool(renewal), total, seed_of(rng))
-        return forecast(self._model, df, columns, horizon, question)
+        return _checked_forecast(self._model, df, columns, horizon, question)
 
     def spares(
         self,
@@ -99,7 +103,7 @@ class FitPlanning:
         check_share("service_level", service_level)
         columns = ServiceColumns(time, failed, censored, count, running)
         question = Question({"stock": service_level}, True, total, seed_of(rng))
-        return forecast(self._model, df, columns, horizon, question)
+        return _checked_forecast(self._model, df, columns, horizon, question)
 
     def replacement_age(self, planned_cost: Cost, failure_cost: Cost) -> pd.DataFrame:
         """The age of replacement with the lowest long-run cost for each unit of time.
@@ -113,3 +117,31 @@ class FitPlanning:
         0  run to failure  inf     0.0
         """
         return replacement_age(self._model, planned_cost, failure_cost)
+
+
+def _checked_forecast(
+    model: Model, frame: pd.DataFrame, columns: ServiceColumns, horizon: Horizon, question: Question
+) -> pd.DataFrame:
+    table, misfits = forecast(model, frame, columns, horizon, question), model.misfits
+    if misfits is None or not misfits.any():
+        return table
+    named = model.index[misfits & _has_units_at_risk(model, frame, columns)]
+    if len(named):
+        where = f" of {counted(len(named), 'group')} ({listed(named)})" if model.grouped else ""
+        warn(
+            f"The failures{where} came at other ages than the fitted {model.options.dist} "
+            "expects, so the numbers to come may be far off, and outside any interval. "
+            "Check the distribution with goodness_of_fit. If you have dates, backtest shows how "
+            "such forecasts have held, and corrects them.",
+            MisfitWarning,
+        )
+    return table
+
+
+def _has_units_at_risk(model: Model, frame: pd.DataFrame, columns: ServiceColumns) -> Mask:
+    """For each row of the fit."""
+    layout, screen = model.layout, Screen(frame.index, model.layout.errors)
+    with collected():  # the forecast has given the warnings
+        codes, _ = layout.unit_groups.extended(frame)
+        running = columns.read(frame, layout, screen).running
+    return layout.modes.spread(np.isin(np.arange(len(layout.modes)), codes[running & screen.keep]))

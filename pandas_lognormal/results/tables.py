@@ -32,7 +32,8 @@ def params(model: Model) -> pd.DataFrame:
 
 @np.errstate(all="ignore")
 def summary(model: Model) -> pd.DataFrame:
-    return params(model).assign(**model.life_columns())
+    tested = {} if model.misfits is None else {"misfit": model.misfits}
+    return params(model).assign(**model.life_columns(), **tested)
 
 
 def headline(model: Model) -> str:
