@@ -76,7 +76,10 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     for sub in (augment, forecast):
         sub.add_argument("--fit", type=Path, help="use this saved fit instead of fitting")
     compare = command("compare", "compare lognormal, Weibull and exponential for each group")
-    for sub in (fit, compare):
+    backtest = command(
+        "backtest", "show how forecasts would have done, and calibrate the next", _model, _periods
+    )
+    for sub in (fit, compare, backtest):
         sub.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
     kinds = ["probability", "reliability", "cdf", "pdf", "hazard", "lives", "stress"]
     fit.add_argument("--plot-kind", choices=kinds, help="by default, probability")
@@ -131,6 +134,29 @@ def _model(sub: argparse.ArgumentParser) -> None:
     for flag in ("--inverse-power", "--log-linear"):
         add(flag, nargs=1, action="append", metavar="COLUMN", help="another stress")
     add("--use", nargs="+", action="extend", metavar="COLUMN=VALUE", help="the stresses in use")
+
+
+def _periods(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("track record").add_argument
+    add("--horizon", required=True, help="the length of a period: days, or such as 13W")
+    add("--periods", type=int, help="how many to go back; by default, 8")
+    add(
+        "--confidence",
+        type=confidence,
+        default=argparse.SUPPRESS,  # None is a value of its own
+        help="of the intervals, or none; by default, 0.90",
+    )
+    add(
+        "--show",
+        choices=["summary", "table", "forecast", "spares", "alerts"],
+        default="summary",
+        help="by default, summary",
+    )
+    add(
+        "--total", action="store_true", default=None, help="for forecast or spares: the whole fleet"
+    )
+    add("--service-level", type=float, help="for spares; by default, 0.95")
+    add("--fdr", type=float, help="for alerts: the share that may be false; by default, 0.05")
 
 
 def _number_or(word: str) -> Callable[[str], float | str]:

@@ -47,7 +47,7 @@ def require_unit(args: Namespace, unit: str | None) -> None:
 
 class Lives(NamedTuple):
     frame: pd.DataFrame
-    #: The data arguments of `fit`.
+    #: The data arguments of `fit`, or of `backtest`.
     data: dict[str, Any]
     #: `running=`, if there is anything to say.
     running: dict[str, ColumnLike]
@@ -74,7 +74,7 @@ def used(frame: pd.DataFrame, args: Namespace) -> set[Hashable]:
 
 def lives(frame: pd.DataFrame, args: Namespace) -> Lives:
     """The frame with ages worked out, if dates were named, and the arguments that go with it."""
-    from_records = bool(given(args, *_DATES, *_LOG))
+    from_records = args.command == "backtest" or bool(given(args, *_DATES, *_LOG))
     names = {name: name for name in frame}
     if not from_records:
         implied = [] if given(args, "time", "lower") else _STANDARD
@@ -98,6 +98,9 @@ def lives(frame: pd.DataFrame, args: Namespace) -> Lives:
                 frame = frame.drop(columns=found[role])
             found[role] = helpers[-1]
     labels = given(args, "unit", "errors")
+    if args.command == "backtest":
+        frame, found = _for_backtest(frame, found, args)
+        return Lives(frame, found | labels, {}, names, helpers)
     if from_records:
         frame, found, labels = _from_records(frame, found, labels, args)
         names.pop(found["failed"], None)
@@ -122,21 +125,49 @@ def _among(column: pd.Series, wanted: list[str], role: str) -> Mask:
     return np.array([*(word in asked for word in present), "" in asked])[codes]
 
 
-def _from_records(
-    frame: pd.DataFrame, found: dict[str, Any], labels: dict[str, ColumnLike], args: Namespace
-) -> tuple[pd.DataFrame, dict[str, Any], dict[str, Any]]:
+def _for_backtest(
+    frame: pd.DataFrame, found: dict[str, Any], args: Namespace
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The frame with a start and an end for each life, which a log has to be given."""
+    if not given(args, "when", "asset"):
+        refuse(args, ["prefix"], "here, since a backtest adds no columns")
+        return _dated(frame, found, args)[0], found
+    if not isinstance(as_of := found.get("as_of"), pd.Timestamp):
+        raise ValueError("A backtest of a log needs dates, and one date for as_of=.")
+    frame, found, labels = _from_records(frame, found, {}, args)
+    ages = pd.to_timedelta(frame[found["time"]], unit=args.unit or labels["unit"])
+    ends = frame[found["when"]]
+    # Rounded, so that a life which began on a cut does not slip past it.
+    starts = (ends.fillna(as_of) - ages).dt.round("ms")
+    kept = {
+        role: found[role] for role in ("failed", "count", "by", "failure_mode") if role in found
+    }
+    return frame, kept | {"start": starts.rename("began"), "end": found["when"], "as_of": as_of}
+
+
+def _dated(
+    frame: pd.DataFrame, found: dict[str, Any], args: Namespace
+) -> tuple[pd.DataFrame, bool]:
+    """The frame with its dates read, once the flags agree; and whether it is a log."""
     refuse(args, ["time", "censored", "lower", "upper", "entry"], "with ages from dates")
     if is_log := bool(given(args, "when", "asset")):
         refuse(args, ["end", "observed_from"], "with a log")
-        needed, roles = ["when", "asset"], _LOG
+        needed = ["when", "asset"]
     else:
         refuse(args, ["order"], "without --when")
-        needed, roles = ["start", "end", "as_of"], _DATES
+        needed = ["start", "end", "as_of"]
     if missing := [f"{name}=" for name in needed if not given(args, name)]:
         raise ValueError(f"Ages from dates also need {' and '.join(missing)}.")
     moments = [found[role] for role in ("when", *_DATES) if role in found]
-    frame = _with_dates(frame, moments, args.dayfirst)
-    if pd.api.types.is_datetime64_any_dtype(frame.get(found[needed[0]])):
+    return _with_dates(frame, moments, args.dayfirst), is_log
+
+
+def _from_records(
+    frame: pd.DataFrame, found: dict[str, Any], labels: dict[str, ColumnLike], args: Namespace
+) -> tuple[pd.DataFrame, dict[str, Any], dict[str, Any]]:
+    frame, is_log = _dated(frame, found, args)
+    roles = _LOG if is_log else _DATES
+    if pd.api.types.is_datetime64_any_dtype(frame.get(found[roles[0]])):
         labels = {"unit": "D"} | labels
     prefix = args.prefix or ""
     running = prefix + "running"

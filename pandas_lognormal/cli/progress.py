@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import threading
-import time
 from typing import TextIO
 
 QUIET_SECONDS = 1.0
 
 
 class Progress:
-    """While entered, keeps one line up to date with `stage` and the time spent."""
+    """While entered, keeps one line up to date with `stage` and the time spent.
+
+    It is a tqdm line, so that tqdm puts the library's own bars below it.
+    """
 
     def __init__(self, stream: TextIO) -> None:
         self.stage = "starting"
@@ -19,6 +21,16 @@ class Progress:
 
     def __enter__(self) -> Progress:
         if self._stream.isatty():
+            from tqdm import tqdm
+
+            self._line = tqdm(
+                desc=self.stage,
+                file=self._stream,
+                leave=False,
+                delay=QUIET_SECONDS,
+                miniters=0,
+                bar_format="{desc} ... {elapsed}",
+            )
             self._thread.start()
         return self
 
@@ -31,10 +43,7 @@ class Progress:
             self._thread.join()
 
     def _show(self) -> None:
-        began, width = time.monotonic(), 0
-        while not self._done.wait(0.2 if width else QUIET_SECONDS):
-            line = f"{self.stage} ... {time.monotonic() - began:.0f} s"
-            width = max(width, len(line))
-            print("\r" + line.ljust(width), end="", file=self._stream, flush=True)
-        if width:
-            print("\r" + " " * width + "\r", end="", file=self._stream, flush=True)
+        with self._line as line:
+            while not self._done.wait(0.2):
+                line.set_description_str(self.stage, refresh=False)
+                line.update(0)

@@ -19,6 +19,14 @@ from pandas_lognormal.cli.source import Source
 from pandas_lognormal.results.fit import Fit, read_fit
 
 _MODEL = ["dist", "method", "ddof", "threshold", "sigma", "shape", "shrink"]
+#: What a backtest can show, and the flags that go with each.
+_SHOWN = {
+    "summary": [],
+    "table": [],
+    "forecast": ["total"],
+    "spares": ["total", "service_level"],
+    "alerts": ["fdr"],
+}
 
 
 def run(args: Namespace, progress: Progress) -> None:
@@ -123,11 +131,33 @@ def _compare(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
     return _with_keys(table)
 
 
+def _backtest(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
+    asked = _SHOWN[args.show]
+    unused = [name for name in ("total", "service_level", "fdr") if name not in asked]
+    if args.show in ("spares", "alerts") and not args.plot:
+        unused.append("confidence")
+    inputs.refuse(args, unused, f"with --show {args.show}")
+    inputs.refuse(args, ["use"], "in a backtest, where each unit is at its own stress")
+    options = given(args, "periods") | _model(lives.frame, args)
+    if "confidence" in args:
+        options["confidence"] = args.confidence
+    days = pd.to_numeric(args.horizon, errors="coerce")
+    horizon = args.horizon if pd.isna(days) else float(days)
+    record = lives.frame.lognorm.backtest(**lives.data, horizon=horizon, **options)
+    table = (
+        record.table if args.show == "table" else getattr(record, args.show)(**given(args, *asked))
+    )
+    if args.plot:
+        figures.save(args.plot, lambda: record.plot()[0].figure)
+    return _with_keys(table)
+
+
 _TASKS: dict[str, Any] = {
     "fit": _fit,
     "augment": _augment,
     "compare": _compare,
     "forecast": _forecast,
+    "backtest": _backtest,
 }
 
 

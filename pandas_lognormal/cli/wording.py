@@ -54,6 +54,8 @@ _PHRASES = {
     r'\(such as prefix="(\w+)"\)': r"\1",
     r"set (it|them) to NaN": r"empty \1",
     r"running= to a forecast": "--running to forecast",
+    r"distribution with goodness_of_fit": "distribution with the compare command and its --plot",
+    r"dates, backtest shows": "dates, the backtest command shows",
     r"\bdayfirst=False": "--monthfirst",
 }
 
