@@ -30,6 +30,7 @@ from pandas_lognormal.lifedata.query import Query
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.models import misfit
+from pandas_lognormal.models.midpoint_bias import midpoint_bias
 from pandas_lognormal.models.options import Options
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Names
 
@@ -152,12 +153,15 @@ class Model(ABC):
         if self.sample is None:
             return self.estimates.extra.get(_MISFIT)
         judged = self.at_best_fit()
+        assert judged.sample is not None
         enough = self.estimates.failures >= misfit.FEWEST_FAILURES
         testable = enough & self.has_estimate & judged.has_estimate
+        # Wide inspections distort the fit of each failure mode, whatever its distribution.
+        testable &= ~(np.abs(midpoint_bias(self)) > 0).any(axis=0)
         # Estimates from exact ages take less than a degree of freedom each from counts in spans.
         # A group's own mu and sigma together take more than one.
         fitted = int(self.options.spread == "own" and not self.borrows)
-        return misfit.p_values(self.sample, judged.hazard_of_rows, testable, fitted)
+        return misfit.p_values(judged.sample, judged.hazard_of_rows, testable, fitted)
 
     def at_best_fit(self) -> Model:
         """The model whose curves are tested: one that scatters no more than maximum likelihood."""

@@ -7,16 +7,20 @@ mode's density and the others' reliability. One Newton step on that likelihood m
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.exceptions import counted, listed, warn
 from pandas_lognormal.lifedata.groups import Groups
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.models.base import Model
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 from pandas_lognormal.numerics.matrices import sandwich, times
 from pandas_lognormal.numerics.segments import Segments
+
+if TYPE_CHECKING:
+    from pandas_lognormal.models.base import Model
 
 _MOST_BIAS = 0.1  # in sigmas, of mu or of sigma itself
 _NEGLIGIBLE = 0.2  # in standard errors: Cochran's rule. A 95 % interval still holds 94.5 %

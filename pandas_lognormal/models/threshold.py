@@ -6,6 +6,8 @@ walk from 0 towards that failure, in the log of the gap left, until the profile'
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pandas_lognormal.distributions.families import NORMAL, Family
@@ -54,6 +56,12 @@ class FittedThreshold(Model):
             return _Search(sample.block(groups), options.family, known).run()
 
         return by_blocks(block, sample.segments.sizes)
+
+    def at_best_fit(self) -> Model:
+        """A failure that the threshold was put at says nothing about the fit."""
+        assert self.sample is not None
+        placed = self.sample.upper <= self.sample.segments.spread(self.estimates.threshold)
+        return replace(self, sample=self.sample.where(~placed))
 
     def estimate_columns(self) -> dict[str, Floats]:
         return super().estimate_columns() | {"threshold_se": self.estimates.extra["threshold_se"]}

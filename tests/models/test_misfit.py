@@ -139,3 +139,17 @@ def test_a_right_model_is_seldom_doubted(options):
     fit = lognormal(60, groups=1000).lognorm.fit(by="g", **options)
     assert np.mean(fit._model.misfit_p_values < 0.025) < 0.05
     assert fit.summary()["misfit"].sum() <= 1  # a plain test at 5 % would flag 50
+
+
+def test_a_threshold_at_the_first_failure_is_no_misfit():
+    ages = pd.Series(100 + np.random.default_rng(0).exponential(1000, 200))
+    assert not ages.lognorm.fit(dist="exponential", threshold="fit").summary()["misfit"].item()
+
+
+@pytest.mark.filterwarnings("ignore::pandas_lognormal.FitWarning")
+def test_modes_found_by_wide_inspections_are_no_misfit():
+    lives = np.random.default_rng(0).lognormal(7, [0.7, 1.5], (20_000, 2))
+    lower = lives.min(axis=1).clip(max=1500) // 500 * 500
+    upper = np.where(lower < 1500, lower + 500, np.nan)
+    data = pd.DataFrame({"lower": lower, "upper": upper, "mode": lives.argmin(axis=1)})
+    assert not data.lognorm.fit(failure_mode="mode").summary()["misfit"].any()
