@@ -156,7 +156,11 @@ def test_forecast_from_the_file_or_from_a_saved_fit(capsys):
         "0.9",
     ]
     rows = run_json(capsys, *asked, *model)
-    assert rows == run_json(capsys, *asked, "--fit", "fit.parquet")
+    # The exact predictive count is negative binomial, with 12 failures in 344,440 hours.
+    assert rows[1]["upper"] == 8
+    # Without the rows the rate is taken as lognormal, which can move a bound by one.
+    for row, saved in zip(rows, run_json(capsys, *asked, "--fit", "fit.parquet"), strict=True):
+        assert saved == row | {"upper": pytest.approx(row["upper"], abs=1)}
     running = (~fans["failed"]).sum()
     assert [row["expected"] for row in rows] == pytest.approx(
         [running * rate * h for h in (1000, 2000)], 1e-4
