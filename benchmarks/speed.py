@@ -128,6 +128,12 @@ def forecast():
     print(f"| Its extra memory at peak | {peak / len(data):.0f} bytes a row | | | |")
 
 
+def watchlist():
+    data = fleet()
+    fitted = fit(data)
+    report("`watchlist`", lambda: fitted.watchlist(data, 500), partial(floor, data), 20)
+
+
 def peak_bytes(call):
     tracemalloc.start()
     call()
@@ -136,7 +142,7 @@ def peak_bytes(call):
     return peak
 
 
-SECTIONS = [fitting, shapes, large, small, log, bounds, compare, stress, forecast]
+SECTIONS = [fitting, shapes, large, small, log, bounds, compare, stress, forecast, watchlist]
 
 if __name__ == "__main__":
     heading()

@@ -8,21 +8,22 @@ import pandas as pd
 
 from pandas_lognormal.accessors.arguments import gather
 from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.bounds.methods import BoundsMethod
 from pandas_lognormal.checks.comparison import comparison_table
 from pandas_lognormal.checks.kaplan_meier import kaplan_meier_table
 from pandas_lognormal.decisions.forecast import interval_shares, seed_of
 from pandas_lognormal.decisions.history import Dates, History
 from pandas_lognormal.decisions.track_record import TrackRecord
 from pandas_lognormal.lifedata.ages import read_ages
-from pandas_lognormal.lifedata.columns import ColumnLike
+from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat
 from pandas_lognormal.lifedata.groups import By
-from pandas_lognormal.lifedata.lives import read_lives
+from pandas_lognormal.lifedata.lives import read_lives, takes_all_as_failures
 from pandas_lognormal.lifedata.roles import Errors, Roles
 from pandas_lognormal.lifedata.stress import Stresses
 from pandas_lognormal.models.kinds import fit_table, kind_of
 from pandas_lognormal.models.options import DistName, FitMethod, GivenSpread, Options, Threshold
 from pandas_lognormal.numerics.arrays import Seed
-from pandas_lognormal.results.augment import Request, with_answers
+from pandas_lognormal.results.augment import Request, Unknown, with_answers
 from pandas_lognormal.results.backtest import Backtest
 from pandas_lognormal.results.fit import Fit
 
@@ -132,6 +133,9 @@ def augment(
     mission: ColumnLike = None,
     confidence: float | None = None,
     prefix: str = "",
+    remaining: float | None = None,
+    bounds: BoundsMethod = "auto",
+    unknown: Unknown = None,
 ) -> pd.DataFrame:
     """Fit, then add each row's answers. Takes the arguments of `fit` and of `Fit.augment`.
 
@@ -145,7 +149,12 @@ def augment(
     model, data = fit_table(df, gather(Roles, given), gather(Options.of, given))
     # The fit has already refused, or warned of, any impossible age.
     ages = read_ages(data.columns, data.layout.unit, "drop")
-    return with_answers(model, df, data.codes, ages, request)
+    if unknown is not None:  # no group is new here, but only some kinds take the option
+        model.with_new_groups(model.layout.unit_groups.index[:0])
+    found = data.columns
+    if takes_all_as_failures(found):
+        found = {"failed": find_or_repeat(df, True, "failed")}
+    return with_answers(model, df, data.codes, ages, request, found)
 
 
 def backtest(

@@ -28,6 +28,7 @@ from pandas_lognormal.estimation.newton import Objective, Peak, maximise
 from pandas_lognormal.estimation.penalties import Penalised, Penalty
 from pandas_lognormal.estimation.profile import profile_at
 from pandas_lognormal.estimation.scaling import Scaling
+from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 from pandas_lognormal.numerics.blocks import BLOCK_ROWS, by_blocks
@@ -187,3 +188,11 @@ class FittedLikelihood:
 def both_sides(level: Level, size: int, bound: Callable[[float], Floats]) -> Floats:
     ends = zip(level.below, (-np.inf, np.inf), strict=True)
     return np.array([np.full(size, end) if below is None else bound(below) for below, end in ends])
+
+
+def check_bounds(bounds: BoundsMethod, confidence: float | None) -> None:
+    check_choice("bounds", bounds, ["auto", "lr", "wald"])
+    if confidence is None and bounds != "auto":
+        raise ValueError(
+            "bounds= chooses the method of confidence bounds, so give confidence= too."
+        )

@@ -7,7 +7,16 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pandas_lognormal.bounds.targets import Hazard, Mean, Mission, Spread, Target, TimeAt, ZAt
+from pandas_lognormal.bounds.targets import (
+    Hazard,
+    Mean,
+    Mission,
+    ResidualLife,
+    Spread,
+    Target,
+    TimeAt,
+    ZAt,
+)
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.families import NORMAL
 from pandas_lognormal.distributions.life_curve import LifeCurve
@@ -19,7 +28,7 @@ At: TypeAlias = Values
 
 QuantityName: TypeAlias = Literal[
     "mu", "sigma", "shape", "scale", "rate", "median", "mean", "quantile", "reliable_life",
-    "reliability", "cdf", "hazard", "conditional_reliability",
+    "reliability", "cdf", "hazard", "conditional_reliability", "mean_residual_life",
     "Ea", "n", "slope",  # a stress fit's coefficients
 ]  # fmt: skip
 
@@ -148,6 +157,15 @@ def _conditional(curve: LifeCurve, scaling: Scaling, mission: Floats, age: Float
     ]
 
 
+def _residual(curve: LifeCurve, scaling: Scaling, age: Floats) -> list[Route]:
+    worn, (as_new,) = age - curve.threshold, _mean(curve, scaling)
+    target = ResidualLife(curve.family, scaling.standardise(worn), type(curve), scaling.span)
+    return [
+        as_new._replace(applies=worn <= 0, value=lambda y: as_new.value(y) - age),
+        Route((worn > 0) & (worn < np.inf), target, lambda psi: worn * np.exp(-psi), rises=False),
+    ]
+
+
 QUANTITIES = {
     "mu": Quantity(_location(lambda mu: mu), range=(-np.inf, np.inf)),
     "scale": Quantity(_location(np.exp)),
@@ -156,6 +174,7 @@ QUANTITIES = {
     "shape": Quantity(_spread(-1), with_mu=0),
     "median": Quantity(lambda curve, scaling: _quantile(curve, scaling, 0 * curve.mu + 0.5)),
     "mean": Quantity(_mean),
+    "mean_residual_life": Quantity(_residual, ("age",)),
     "quantile": Quantity(_quantile, ("p",)),
     "reliable_life": Quantity(
         lambda curve, scaling, r: _quantile(curve, scaling, 1 - r), ("reliability",)

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from pandas_lognormal.distributions.families import Derivatives, Family
+from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.censoring import log_exposure
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.roots import find_roots
@@ -146,3 +147,22 @@ class Mission(_OfZ):
             zw * self.width,
             ww * self.width**2,
         )
+
+
+@dataclass(frozen=True)
+class ResidualLife(_OfZ):
+    """Minus the log of the mean residual life at y, over that age."""
+
+    curve_type: type[LifeCurve]
+    span: Floats
+
+    def slopes(self, z: Floats, b: Floats) -> tuple[Derivatives, Floats, Floats, Floats]:
+        # By differences, since the Weibull's has no derivative in closed form.
+        step, steps = 1e-4, np.arange(-1, 2)
+        sigma = self.span / (b * (1 + step * steps[:, None]))
+        mu = -sigma * (z + step * steps[:, None, None])
+        psi = -np.log(self.curve_type(mu, sigma, np.zeros(())).mean_residual_life(np.ones(())))
+        in_z, in_b = (psi[2] - psi[0]) / (2 * step), (psi[1, 2] - psi[1, 0]) / (2 * step * b)
+        in_zz, in_bb = (np.diff(line, 2, axis=0)[0] / step**2 for line in (psi[:, 1], psi[1]))
+        in_zb = (in_z[2] - in_z[0]) / (2 * step * b)
+        return Derivatives(psi[1, 1], in_z[1], in_zz), in_b, in_zb, in_bb / b**2

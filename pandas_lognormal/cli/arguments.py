@@ -55,8 +55,21 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     augment = command("augment", "add reliability, hazard and reliable life to each row", _model)
     augment.add_argument("--life", type=float, help="the share that survives (0.90 is B10)")
     augment.add_argument("--mission", help="a further time to survive: a number or a column")
-    fit.add_argument("--confidence", type=float, help="add two-sided bounds on B10, such as 0.90")
+    fit.add_argument("--confidence", type=float, help="add two-sided bounds on lives, such as 0.90")
     augment.add_argument("--confidence", type=float, help="add two-sided bounds, such as 0.90")
+    fit.add_argument(
+        "--data", action="store_true", default=None, help="keep the rows in --save too"
+    )
+    augment.add_argument(
+        "--remaining", type=float, help="add the further life of this share, such as 0.5"
+    )
+    augment.add_argument(
+        "--unknown", choices=["fleet"], help="on a pooled fit, score new groups too"
+    )
+    for sub in (fit, augment):
+        sub.add_argument(
+            "--bounds", choices=["auto", "lr", "wald"], help="the method of --confidence"
+        )
     forecast = command("forecast", "print the failures to come among the surviving units", _model)
     add = forecast.add_argument
     add("--horizon", nargs="+", required=True, help="the further time: numbers, or a column")
@@ -66,14 +79,20 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         default=0.90,
         help="of the interval, or none; by default, 0.90",
     )
-    add("--running", help="the column that says which unfailed units are still in service, or true")
-    add("--running-values", **_VALUES, help="the values of --running that mean in service")
     add("--renewal", action="store_true", help="replacements can fail too")
     add("--total", action="store_true", default=None, help="one row for the whole fleet")
     add(
         "--service-level", type=float, help="add the stock of spares that covers this, such as 0.95"
     )
-    for sub in (augment, forecast):
+    watchlist = command("watchlist", "list the units in service, likeliest to fail first", _model)
+    add = watchlist.add_argument
+    add("--horizon", required=True, help="the further time: a number or a column")
+    add("--cost", help="what a failure costs, to sort by risk: a number or a column")
+    for sub in (forecast, watchlist):
+        add = sub.add_argument
+        add("--running", help="the column that says which unfailed units are in service, or true")
+        add("--running-values", **_VALUES, help="the values of --running that mean in service")
+    for sub in (augment, forecast, watchlist):
         sub.add_argument("--fit", type=Path, help="use this saved fit instead of fitting")
     compare = command("compare", "compare lognormal, Weibull and exponential for each group")
     backtest = command(

@@ -18,6 +18,8 @@ from pandas_lognormal.cli.progress import Progress
 from pandas_lognormal.cli.source import Source
 from pandas_lognormal.results.fit import Fit, read_fit
 
+#: The tasks whose result has the file's own rows.
+_BY_ROW = ("augment", "watchlist")
 _MODEL = ["dist", "method", "ddof", "threshold", "sigma", "shape", "shrink"]
 #: What a backtest can show, and the flags that go with each.
 _SHOWN = {
@@ -31,7 +33,7 @@ _SHOWN = {
 
 def run(args: Namespace, progress: Progress) -> None:
     form = output.choose_format(
-        args.out, args.format, "csv" if args.command == "augment" else "table"
+        args.out, args.format, "csv" if args.command in _BY_ROW else "table"
     )
     _protect_inputs(args)
     progress.stage = "reading"
@@ -42,7 +44,7 @@ def run(args: Namespace, progress: Progress) -> None:
     lives = inputs.lives(frame, args)
     result = _TASKS[args.command](lives, saved, args)
     progress.stage = "writing"
-    if args.command == "augment":
+    if args.command in _BY_ROW:
         typed = source.as_typed(frame, inputs.used(frame, args), form in ("csv", "table"))
         result = _passed_through(result, lives, frame, typed)
     if args.out is None:
@@ -68,11 +70,15 @@ def _fit(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
     frame, data = lives.frame, lives.data
     whole = frame.lognorm.fit(**data, **_model(frame, args))
     fit = inputs.at_use(whole, args)
-    summary = fit.summary()
+    summary = fit.summary(**given(args, "bounds", "confidence"))
     if fit is not whole:  # the coefficients, then the lives in use
         summary = whole.params.join(summary.drop(columns=whole.params.columns, errors="ignore"))
     if args.confidence is not None:
-        bounds = fit.interval("quantile", 0.10, confidence=args.confidence)
+        bounds = fit.interval(
+            "quantile", 0.10, confidence=args.confidence, method=args.bounds or "auto"
+        )
+        # B10's bounds close the table, with their method.
+        summary = summary.drop(columns=["b10_lower", "b10_upper"])
         summary = summary.join(bounds.drop(columns="estimate").add_prefix("b10_"))
     if args.plot:
         kind = args.plot_kind or "probability"
@@ -80,13 +86,15 @@ def _fit(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
     else:
         inputs.refuse(args, ["plot_kind"], "without --plot")
     if args.save:
-        fit.to_parquet(args.save)
+        fit.to_parquet(args.save, data=bool(args.data))
+    else:
+        inputs.refuse(args, ["data"], "without --save")
     return _with_keys(summary)
 
 
 def _augment(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame:
     frame, data = lives.frame, lives.data
-    request = given(args, "life", "confidence", "prefix")
+    request = given(args, "life", "confidence", "prefix", "remaining", "bounds", "unknown")
     if args.mission is not None:
         request["mission"] = inputs.resolve(frame, args.mission, "mission", args)
     if saved is None and args.use is None:
@@ -117,6 +125,19 @@ def _forecast(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame:
             table["with_renewals"] = spares["expected"]
         table["stock"] = spares["stock"]
     return _with_keys(table)
+
+
+def _watchlist(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame:
+    frame, data = lives.frame, lives.data
+    fit = frame.lognorm.fit(**data, **_model(frame, args)) if saved is None else saved
+    options: dict[str, Any] = {
+        role: data[role] for role in ("time", "failed", "censored") if role in data
+    }
+    for role, word in given(args, "horizon", "cost").items():
+        options[role] = inputs.resolve(frame, word, role, args)
+    return inputs.at_use(fit, args).watchlist(
+        frame, **options, **lives.running, **given(args, "prefix")
+    )
 
 
 def _model(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
@@ -157,6 +178,7 @@ _TASKS: dict[str, Any] = {
     "augment": _augment,
     "compare": _compare,
     "forecast": _forecast,
+    "watchlist": _watchlist,
     "backtest": _backtest,
 }
 

@@ -17,6 +17,7 @@ from pandas_lognormal.exceptions import collected
 from pandas_lognormal.lifedata.ages import time_sources
 from pandas_lognormal.lifedata.columns import LOST, ColumnLike, has_label
 from pandas_lognormal.lifedata.groups import Key
+from pandas_lognormal.lifedata.in_service import find_status
 from pandas_lognormal.lifedata.lives import takes_all_as_failures
 from pandas_lognormal.lifedata.overlooked import warn_of_unused_status
 from pandas_lognormal.lifedata.roles import Roles
@@ -98,9 +99,7 @@ def fit_lazily(frame: dd.DataFrame, roles: Roles, options: Options) -> LazyFit:
         whole = narrow.repartition(npartitions=1)
     held = dask.delayed(job, traverse=False)
     pieces = [dask.delayed(partitions.fit_partition)(p, held, meanings) for p in whole.to_delayed()]
-    times = {
-        role: label for role, (label, _) in found.items() if role in ("time", "lower", "upper")
-    }
+    times = {role: label for role, (label, _) in found.items() if role not in ("entry", "count")}
     outcome = dask.delayed(partitions.join)(pieces, held)
     return LazyFit(outcome, blank, labeller, labels, times, (tuple(keys), sources))
 
@@ -119,6 +118,8 @@ def score_lazily(
         for k in model.layout.unit_groups.keys
     ]
     sources = time_sources(model.layout) if time is None else {"given": time}
+    if request.remaining is not None:
+        sources |= {r: c.source for r, c in find_status(labeller.empty, model.layout).items()}
     times = {role: labeller.label(source, "time")[0] for role, source in sources.items()}
     model = partitions.relabelled(model, _names_only(model.layout.groups.keys), {})
     return _scored(labeller, dask.delayed(model, traverse=False), model, keys, times, request)
@@ -132,10 +133,10 @@ def _scored(
     times: dict[str, Hashable],
     request: Request,
 ) -> dd.DataFrame:
-    if request.confidence is not None:
+    if request.confidence is not None and request.bounds != "wald":
         raise ValueError(
-            "confidence= needs each group's rows, which on Dask stay on the workers. Use "
-            'fit.interval(..., method="wald"), or fit the groups that matter in memory.'
+            "confidence= needs each group's rows, which on Dask stay on the workers. Add "
+            'bounds="wald", or fit the groups that matter in memory.'
         )
     if request.mission is not None:
         request = replace(request, mission=labeller.label(request.mission, "mission")[0])

@@ -51,6 +51,16 @@ class Competing:
     def conditional_reliability(self, mission: Floats, age: Floats) -> Floats:
         return np.exp(-self.mission_hazard(mission, age))
 
+    def reliable_life(self, reliability: Floats, age: Floats) -> Floats:
+        """For shares strictly between 0 and 1."""
+
+        def excess(log_t: Floats, which: Ints) -> tuple[Floats, None]:
+            total = self.take(which).mission_hazard(np.exp(log_t), age[which])
+            return np.log(np.maximum(total, 1e-300) / -np.log(reliability[which])), None
+
+        each = self.curves.reliable_life(self.modes.spread(reliability), self.modes.spread(age))
+        return np.exp(find_roots(excess, np.log(self.modes.min(each)), stride=0.1, tolerance=1e-11))
+
     def earliest(self, p: Floats) -> Floats:
         """The least of the modes' own quantiles, which the true one cannot exceed."""
         return self.modes.min(self.curves.quantile(p))

@@ -178,6 +178,14 @@ class Normal(Family):
         return -special.ndtri_exp(-total)
 
     def hazard_over(self, z: Floats, width: Floats) -> Floats:
+        z, width = np.broadcast_arrays(z, width)
+        before = self.cumulative_hazard(z)
+        total = np.asarray(self.cumulative_hazard(z + width) - before)
+        if (lost := ~(total > _KEPT * before) & ~np.isnan(z + width)).any():
+            total[lost] = self._small_hazard_over(z[lost], width[lost])
+        return total
+
+    def _small_hazard_over(self, z: Floats, width: Floats) -> Floats:
         end = z + width
         on_right = width * (z + width / 2) + np.log(_normal_hazard(end) / _normal_hazard(z))
         on_left = self.cumulative_hazard(end) - self.cumulative_hazard(z)
@@ -187,10 +195,19 @@ class Normal(Family):
         return np.where(narrow, if_narrow, np.where((z > 0) & (end < np.inf), on_right, on_left))
 
     def width_for(self, z: Floats, total: Floats) -> Floats:
-        width = self.at_cumulative_hazard(self.cumulative_hazard(z) + total) - z
-        # One Newton step restores the digits that the subtraction lost.
-        polished = width - (self.hazard_over(z, width) - total) / _normal_hazard(z + width)
-        return np.where(total == 0, 0.0, np.where(np.isfinite(polished), polished, width))
+        z, total = np.broadcast_arrays(z, total)
+        before = self.cumulative_hazard(z)
+        width = np.asarray(self.at_cumulative_hazard(before + total) - z)
+        if (lost := total <= _KEPT * before).any():
+            # One Newton step restores the digits that the subtraction lost.
+            z, total, rough = z[lost], total[lost], width[lost]
+            polished = rough - (self._small_hazard_over(z, rough) - total) / _normal_hazard(
+                z + rough
+            )
+            width[lost] = np.where(
+                total == 0, 0.0, np.where(np.isfinite(polished), polished, rough)
+            )
+        return width
 
     def log_moment(self, sigma: Floats) -> Floats:
         return sigma * sigma / 2
@@ -250,6 +267,7 @@ class SmallestExtremeValue(Family):
 NORMAL = Normal()
 SMALLEST_EXTREME_VALUE = SmallestExtremeValue()
 
+_KEPT = 0.02  # a difference of at least this share of a total has kept 14 digits
 _TABLE_END = 9
 _NODES_PER_UNIT = 1024
 

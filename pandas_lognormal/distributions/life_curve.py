@@ -60,7 +60,11 @@ class LifeCurve(ABC):
         since = self.family.hazard_over(
             self.standardised(age), np.log1p(mission / worn) / self.sigma
         )
-        return np.where(worn > 0, since, self.cumulative_hazard(age + mission))
+        return (
+            since
+            if np.all(worn > 0)
+            else np.where(worn > 0, since, self.cumulative_hazard(age + mission))
+        )
 
     def quick_mission_hazard(self, mission: Floats, age: Floats) -> Floats:
         """Many times as fast, and good enough to add up."""

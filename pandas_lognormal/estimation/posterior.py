@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pandas_lognormal.distributions.families import Family
+from pandas_lognormal.distributions.families import NORMAL, Family
 from pandas_lognormal.estimation.estimates import Estimates
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.marginal import normalised
@@ -76,6 +76,21 @@ class Posterior(NamedTuple):
         b = log_normal_table(np.sqrt(of_sigma))
         centre, root = -with_sigma * _KNOTS[:, None] * b, np.sqrt(of_mu - with_sigma**2)
         return cls(b, centre[None], b.copy(), np.zeros_like(b), root[None, None])
+
+    @np.errstate(all="ignore")
+    def with_exact_location(self, family: Family) -> Posterior:
+        """A Weibull's location at a given b is minus the log of a gamma variable, not a normal."""
+        if family is NORMAL or len(self.root) > 1:
+            return self
+        error = np.abs(self.root[0, 0])
+        r = error**-2
+        centre, scale, skew = _matched(
+            np.log(r) - special.digamma(r), special.zeta(2, r), 2 * special.zeta(3, r)
+        )
+        ones = np.ones_like(self.b)
+        return Posterior(
+            self.b, self.centre + centre, ones * scale / error, ones * skew, error[None, None]
+        )
 
     def take(self, groups: Ints) -> Posterior:
         return Posterior._make(part[..., groups] for part in self)
@@ -193,11 +208,8 @@ def _integrated(
     mass, weights = normalised(heights)
     mean = (weights * steps).sum(axis=0)
     variance, third = ((weights * (steps - mean) ** k).sum(axis=0) for k in (2, 3))
-    # The skewness of (exp(k z) - 1) / k is a cubic in sqrt(exp(k^2) - 1).
-    lean = 2 * np.sinh(np.arcsinh(third / variance**1.5 / 2) / 3)
-    skew = np.sign(lean) * np.sqrt(np.log1p(lean**2))
-    scale = error * np.sqrt(variance) * np.where(lean == 0, 1, skew / lean) / np.sqrt(1 + lean**2)
-    centre = peak.theta[0] - offset + error * mean - scale * _skewed(skew / 2, skew)
+    centre, scale, skew = _matched(error * mean, error**2 * variance, error**3 * third)
+    centre += peak.theta[0] - offset
     found = np.array([centre, scale, skew, mass + np.log(error / b)]).reshape(4, -1, groups)
     usable = np.isfinite(found).all(axis=0) & peak.converged.reshape(-1, groups)
     before = [tables.centre[0], tables.scale * np.abs(tables.root[0, 0]), tables.skew]
@@ -221,6 +233,15 @@ def _integrated(
         b, centre[None], _at(scale, inside), _at(skew, inside), np.ones((1, 1, groups))
     )
     return refined, np.abs(z - _KNOTS[:, None])[4:-4].max(axis=0) > 0.7
+
+
+def _matched(mean: Floats, variance: Floats, third: Floats) -> tuple[Floats, Floats, Floats]:
+    """The centre, scale and skew that have these three moments."""
+    # The skewness of (exp(k z) - 1) / k is a cubic in sqrt(exp(k^2) - 1).
+    lean = 2 * np.sinh(np.arcsinh(third / variance**1.5 / 2) / 3)
+    skew = np.sign(lean) * np.sqrt(np.log1p(lean**2))
+    scale = np.sqrt(variance) * np.where(lean == 0, 1, skew / lean) / np.sqrt(1 + lean**2)
+    return mean - scale * _skewed(skew / 2, skew), scale, skew
 
 
 def _skewed(z: Floats, skew: Floats) -> Floats:

@@ -168,3 +168,25 @@ def _still_running(marker: Column, failed: Mask, screen: Screen) -> Mask:
             StatusWarning,
         )
     return (marked | missing) & ~failed
+
+
+def find_status(frame: pd.DataFrame, layout: Layout) -> dict[str, Column]:
+    """The fit's status column, if this frame has it. One that lacks it holds units in service."""
+    sources = {r: layout.sources[r] for r in ("failed", "censored") if r in layout.sources}
+    if any(source is LOST for source in sources.values()):
+        warn(
+            "The fit's status did not come from a named column, so every row here is taken as "
+            "unfailed. Leave out the rows that have failed, or fit with the status as a column.",
+            StatusWarning,
+        )
+    return {
+        r: find(frame, source, r) for r, source in sources.items() if not _is_lost(frame, source)
+    }
+
+
+def failed_rows(columns: dict[str, Column], unit: str | None) -> Mask | bool:
+    """The rows that are not known to be unfailed, as far as these columns tell."""
+    if status := columns.get("failed") or columns.get("censored") or columns.get("marks"):
+        failed, missing = read_status(status)
+        return failed | missing
+    return "upper" in columns and to_times(columns["upper"], unit) < np.inf

@@ -120,7 +120,7 @@ class Model(ABC):
         if self.sample is None:
             raise ValueError(
                 f"{purpose} needs the data, which a fit from a Parquet file or from Dask does not "
-                "hold. Fit again in memory."
+                "hold. Fit again in memory, and save that fit with data=True."
             )
         return self.sample.tied
 
@@ -134,12 +134,26 @@ class Model(ABC):
         ages = np.array([sample.lower * ~failed, np.where(failed, sample.upper, sample.lower)])
         return np.maximum(sample.segments.max(ages), 0)
 
+    def reach(self, groups: Ints, curve: LifeCurve) -> Floats:
+        """The age on each of these curves of its group's oldest unit, or NaN if that is unknown."""
+        oldest, sample = self.oldest[1, groups], self.sample
+        if sample is None or sample.stress is None:
+            return oldest
+        # Units at other stresses are as old as the hazard that they have accumulated.
+        ages = np.where(sample.failed, sample.upper, sample.lower)
+        worn = sample.segments.max(self.hazard_of_rows(np.arange(len(sample)), sample, ages))
+        return curve.time_to_accumulate(worn[groups], np.zeros(()))
+
     def without_rows(self: M) -> M:
         """What is stored: the estimates, with the little that is kept of the data among them."""
         kept = dict(zip(_OLDEST, self.oldest, strict=True))
         if self.misfit_p_values is not None:
             kept[_MISFIT] = self.misfit_p_values
         return replace(self, estimates=self.estimates.with_extra(kept), sample=None)
+
+    def with_new_groups(self, keys: pd.Index) -> Model:
+        """The model with further groups that it knows nothing of, if it can speak for those."""
+        raise ValueError('unknown="fleet" needs a fleet to borrow from, so fit with shrink=True.')
 
     # Whether its rows contradict it
 
@@ -231,15 +245,20 @@ class Model(ABC):
 
     def life_columns(self) -> dict[str, Floats]:
         """What `summary` adds."""
-        curve, peak = self.curve, self.curve.hazard_peak()
-        is_flat = (curve.sigma == 1) & (self.options.dist != "lognormal")
+        curve = self.curve
         return {
             "median": curve.median(),
             "mean": curve.mean(),
             "b10": curve.quantile(np.array(0.10)),
-            "hazard_peak": peak,
-            "past_peak": (self.oldest[0] > peak) & ~is_flat,
+            "hazard_peak": curve.hazard_peak(),
+            "past_peak": self.oldest[0] > self.falling_from,
         }
+
+    @property
+    def falling_from(self) -> Floats:
+        """The age from which each group's hazard falls."""
+        is_flat = (self.curve.sigma == 1) & (self.options.dist != "lognormal")
+        return np.where(is_flat, np.inf, self.curve.hazard_peak())
 
     def remarks(self) -> list[str]:
         """What its display says after the counts."""
@@ -268,7 +287,7 @@ class Model(ABC):
 
     @cached_property
     def posterior(self) -> Posterior:
-        posterior = Posterior.about(self.estimates)
+        posterior = Posterior.about(self.estimates).with_exact_location(self.options.family)
         if self.sample is None or self.sample.stress is not None:
             return posterior
         thin = self.has_estimate & (self.estimates.failures <= FEW_FAILURES)
@@ -335,8 +354,8 @@ class Model(ABC):
         if self.sample is None and method != "wald":
             raise ValueError(
                 "The default and the likelihood-ratio bounds need the data, which this fit does "
-                'not hold. fit.interval(..., method="wald") works without them; for the others, '
-                "fit again in memory, and keep that fit with pickle."
+                'not hold. Save it with data=True, or ask for the "wald" bounds, which work '
+                'without them, as in bounds="wald".'
             )
 
     def bounds(
@@ -348,17 +367,23 @@ class Model(ABC):
         method: BoundsMethod = "auto",
     ) -> tuple[Floats, Names]:
         """Lower and upper bounds on a quantity, for each group at its arguments; and how."""
+        return self._bounder(name, method)(groups, arguments, level)
+
+    def reliability_band(
+        self, groups: Ints, ages: Floats, level: Level, method: BoundsMethod
+    ) -> Floats:
+        """`bounds` on reliability, quickly, for many ages in each group."""
+        bounder = self._bounder("reliability", method)
+        if method == "wald":
+            return bounder(groups, [ages], level)[0]
+        return reliability_band(bounder, groups, ages, level)
+
+    def _bounder(self, name: str, method: BoundsMethod) -> routes.Bounder:
         self.require_bounds(method)
         sigma = self.zero_failure_sigma if method == "auto" else None
-        solve = partial(self.target_bounds, method=method)
-        return routes.Bounder(self.likelihood, solve, sigma, name)(groups, arguments, level)
-
-    def reliability_band(self, groups: Ints, ages: Floats, level: Level) -> Floats:
-        """`bounds` on reliability, quickly, for many ages in each group."""
-        bounder = routes.Bounder(
-            self.likelihood, self.target_bounds, self.zero_failure_sigma, "reliability"
+        return routes.Bounder(
+            self.likelihood, partial(self.target_bounds, method=method), sigma, name
         )
-        return reliability_band(bounder, groups, ages, level)
 
     def target_bounds(
         self, target: Target, groups: Ints, level: Level, method: BoundsMethod = "auto"

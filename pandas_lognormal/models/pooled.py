@@ -7,6 +7,7 @@ the rows.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.bounds.methods import BoundsMethod
 from pandas_lognormal.bounds.targets import Spread, Target
+from pandas_lognormal.distributions.base import nested
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.existence import Extent
@@ -120,6 +122,46 @@ class Pooled(Model):
         )
         precision = inverse(np.array([[of_mu, both], [both, of_log_sigma]]))
         return NormalPrior(np.array([mu, log_sigma]), precision)
+
+    def with_new_groups(self, keys: pd.Index) -> Model:
+        """Each gets the fleet's distribution, as a group with no units would have."""
+        if not len(keys):
+            return self
+        layout, examples = self.layout, np.arange(1)
+        if layout.by_mode:
+            modes = self.index.get_level_values(-1)
+            (examples,) = np.nonzero(~modes.duplicated())
+            examples, keys = np.tile(examples, len(keys)), nested(keys, modes[examples])
+        new = self.estimates.take(np.resize(examples, len(keys)))
+        mu, log_sigma, of_mu, of_log_sigma, both = (
+            new.extra.get(name, 0 * new.n) for name in PRIOR
+        )
+        sigma, free = np.exp(log_sigma), not self.sigma_is_known
+        if (known := self.estimates.known_sigma) is not None:
+            if np.ptp(known):
+                raise ValueError(
+                    'unknown="fleet" has no spread for a new group, if each has its own.'
+                )
+            sigma = known[:1] + 0 * mu
+        covariance = np.array(
+            [[of_mu, both * sigma * free], [both * sigma * free, of_log_sigma * sigma**2 * free]]
+        )
+        new = new._replace(
+            n=0 * new.n,
+            failures=0 * new.n,
+            status=np.where(np.isnan(mu), new.status, Status.pooled),
+            parameters=np.array([mu, sigma]),
+            covariance=covariance,
+        )
+        sample = self.sample
+        if sample is not None:
+            sample = replace(
+                sample, segments=Segments(np.pad(sample.segments.sizes, (0, len(keys))))
+            )
+        groups = replace(layout.groups, index=self.index.append(keys))
+        return Pooled(
+            self.options, replace(layout, groups=groups), joined([self.estimates, new]), sample
+        )
 
     def last_columns(self) -> dict[str, Floats]:
         left = self.estimates.covariance[0, 0] / self.estimates.extra["fleet_mu_variance"]

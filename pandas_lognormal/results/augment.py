@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import singledispatch
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.bounds.level import Level
+from pandas_lognormal.bounds.methods import BoundsMethod, check_bounds
 from pandas_lognormal.estimation.estimates import status_names
+from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.ages import find_times, read_ages
-from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, with_columns
+from pandas_lognormal.lifedata.columns import Column, ColumnLike, find_or_repeat, with_columns
+from pandas_lognormal.lifedata.in_service import failed_rows, find_status
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.strata import Strata, at_rows, padded
 from pandas_lognormal.numerics.arrays import Floats, Ints, Values, is_share
 
 _MOST_ROWS_SOLVED = 2_000_000, 30  # for bounds at every stress: outright, and for each row
+
+
+Unknown: TypeAlias = Literal["fleet"] | None
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,9 @@ class Request:
     mission: ColumnLike = None
     confidence: float | None = None
     prefix: str = ""
+    remaining: float | None = None
+    bounds: BoundsMethod = "auto"
+    unknown: Unknown = None
 
     def __post_init__(self) -> None:
         if not is_share(self.life):
@@ -36,6 +46,13 @@ class Request:
             )
         if self.confidence is not None:
             Level.of(self.confidence)
+        if self.remaining is not None and not is_share(self.remaining):
+            raise ValueError(
+                "remaining must be the share of such units that last the further time, between 0 "
+                f"and 1 (0.5 is the median); got {self.remaining!r}."
+            )
+        check_bounds(self.bounds, self.confidence)
+        check_choice("unknown", self.unknown, [None, "fleet"])
         if not isinstance(self.prefix, str):
             raise TypeError(f"prefix must be text; got {self.prefix!r}.")
 
@@ -49,14 +66,27 @@ def score(frame: object, model: Model, time: ColumnLike, request: Request) -> pd
             "For a Dask one, first import pandas_lognormal.dask."
         )
     layout = model.layout
-    ages = read_ages(find_times(frame, time, layout), layout.unit, layout.errors)
-    return with_answers(model, frame, layout.unit_groups.locate(frame), ages, request)
+    columns = find_times(frame, time, layout)
+    ages = read_ages(columns, layout.unit, layout.errors)
+    if request.remaining is not None:
+        columns |= find_status(frame, layout)
+    if request.unknown is None:
+        codes = layout.unit_groups.locate(frame)
+    else:
+        codes, index = layout.unit_groups.extended(frame)
+        model = model.with_new_groups(index[len(layout.modes) :])
+    return with_answers(model, frame, codes, ages, request, columns)
 
 
 def with_answers(
-    model: Model, frame: pd.DataFrame, codes: Ints, ages: Floats, request: Request
+    model: Model,
+    frame: pd.DataFrame,
+    codes: Ints,
+    ages: Floats,
+    request: Request,
+    found: dict[str, Column],
 ) -> pd.DataFrame:
-    """Add the columns, given each row's group (-1 if unknown) and age."""
+    """Add the columns, given each row's group (-1 if unknown), its age, and any status `found`."""
     strata = Strata.of(model, frame, codes)
     curve, codes = strata.curve, strata.codes
     parameters = {} if model.layout.by_mode else strata.model.parameters()
@@ -72,20 +102,24 @@ def with_answers(
         columns["mission_reliability"] = at_rows(
             curve, codes, "conditional_reliability", missions, ages
         )
+    if request.remaining is not None:
+        alive = np.where(failed_rows(found, model.layout.unit), np.nan, ages)
+        shares = np.full(len(ages), request.remaining)
+        columns["remaining_life"] = at_rows(curve, codes, "reliable_life", shares, alive)
     if request.confidence is not None:
-        columns |= _bounds(strata, ages, request.life, Level.of(request.confidence))
+        columns |= _bounds(strata, ages, request, Level.of(request.confidence))
     columns["fit_status"] = status_names(strata.status())
     return with_columns(frame, columns, request.prefix)
 
 
-def _bounds(strata: Strata, ages: Floats, life: float, level: Level) -> dict[str, Floats]:
-    model, codes = _with_data(strata), strata.codes
+def _bounds(strata: Strata, ages: Floats, request: Request, level: Level) -> dict[str, Floats]:
+    model, codes, method = _with_data(strata, request.bounds), strata.codes, request.bounds
     (known,) = np.nonzero(codes >= 0)
     present, position = np.unique(codes[known], return_inverse=True)
     reliability, lives = np.full((2, 2, len(codes)), np.nan)
-    reliability[:, known] = model.reliability_band(codes[known], ages[known], level)
-    shares = [np.full(len(present), life)]
-    lives[:, known] = model.bounds("reliable_life", present, shares, level)[0][:, position]
+    reliability[:, known] = model.reliability_band(codes[known], ages[known], level, method)
+    shares = [np.full(len(present), request.life)]
+    lives[:, known] = model.bounds("reliable_life", present, shares, level, method)[0][:, position]
     return {
         f"{name}_{side}": values
         for name, pair in (("reliability", reliability), ("reliable_life", lives))
@@ -93,14 +127,14 @@ def _bounds(strata: Strata, ages: Floats, life: float, level: Level) -> dict[str
     }
 
 
-def _with_data(strata: Strata) -> Model:
+def _with_data(strata: Strata, method: BoundsMethod) -> Model:
     source = strata.source
     source.layout.require_whole_units(
         "confidence= has no bounds for several failure modes together"
     )
-    source.require_bounds("auto")
-    if strata.x is None:
-        return source
+    source.require_bounds(method)
+    if strata.x is None or method == "wald":
+        return strata.model
     sample = source.rows("confidence=")
     outright, each = _MOST_ROWS_SOLVED
     if sample.segments.sizes[strata.fit_rows].sum() > outright + each * sample.segments.rows:

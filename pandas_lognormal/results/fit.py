@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterator
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.bounds.level import Level, Side
-from pandas_lognormal.bounds.methods import BoundsMethod
+from pandas_lognormal.bounds.methods import BoundsMethod, check_bounds
 from pandas_lognormal.bounds.quantities import At, QuantityName
 from pandas_lognormal.checks import goodness, homogeneity
 from pandas_lognormal.distributions.base import Distribution
@@ -18,7 +19,7 @@ from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.numerics.arrays import Seed
 from pandas_lognormal.plotting.fits import FitPlots, plots_of
 from pandas_lognormal.results import state, storage, tables
-from pandas_lognormal.results.augment import Request, score
+from pandas_lognormal.results.augment import Request, Unknown, score
 from pandas_lognormal.results.curves import FitCurves
 from pandas_lognormal.results.planning import FitPlanning
 from pandas_lognormal.results.stresses import FitStresses
@@ -58,18 +59,30 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         """
         return self._model.layout.unit
 
-    def summary(self) -> pd.DataFrame:
+    def summary(
+        self, *, confidence: float | None = None, bounds: BoundsMethod = "auto"
+    ) -> pd.DataFrame:
         """`params` with the median, the mean, the B10 life and the age of the hazard's peak.
 
         `past_peak` flags groups with survivors beyond that age, where the model says that the
         hazard falls. No wearing part's does. `misfit` flags groups whose failures came at other
         ages than the model expects; it takes 10 failures to tell.
 
+        With `confidence`, the median and B10 get two-sided bounds, by the method `bounds`.
+
         >>> fan_fit.summary()[["median", "b10"]].round()
             median     b10
         0  25419.0  2954.0
         """
-        return tables.summary(self._model)
+        check_bounds(bounds, confidence)
+        table = tables.summary(self._model)
+        for name, share in () if confidence is None else (("median", 0.5), ("b10", 0.1)):
+            ends = self.interval(
+                "quantile", share, confidence=cast(float, confidence), method=bounds
+            )
+            for k, side in enumerate(("lower", "upper"), list(table).index(name) + 1):
+                table.insert(k, f"{name}_{side}", ends[side].to_numpy())
+        return table
 
     def augment(
         self,
@@ -80,6 +93,9 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         mission: ColumnLike = None,
         confidence: float | None = None,
         prefix: str = "",
+        remaining: float | None = None,
+        bounds: BoundsMethod = "auto",
+        unknown: Unknown = None,
     ) -> pd.DataFrame:
         """Add each row's parameters, reliability, hazard, reliable life and `fit_status`.
 
@@ -100,6 +116,13 @@ class Fit(FitCurves, FitPlanning, FitStresses):
             Adds two-sided `*_lower` and `*_upper` bounds on reliability and reliable life.
         prefix : str
             Goes before each new name. A name that is taken raises.
+        remaining : float, optional
+            Adds `remaining_life`: the further time that this share of such units lasts, so 0.5 is
+            the median. It is NaN in a row that has failed, if the frame has the fit's status.
+        bounds : {"auto", "lr", "wald"}
+            The `method` of `interval`, for `confidence`. "wald" works without the fit's rows.
+        unknown : "fleet", optional
+            On a pooled fit, gives a new group the fleet's distribution, with status `pooled`.
 
         Examples
         --------
@@ -107,7 +130,12 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         >>> fan_fit.augment(in_service, mission=500)["mission_reliability"].round(3).tolist()
         [0.981, 0.983]
         """
-        return score(df, self._model, time, Request(life, mission, confidence, prefix))
+        return score(
+            df,
+            self._model,
+            time,
+            Request(life, mission, confidence, prefix, remaining, bounds, unknown),
+        )
 
     def interval(
         self,
@@ -124,7 +152,7 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         ----------
         quantity : str
             A parameter, or "median", "mean", "quantile", "reliable_life", "reliability", "cdf",
-            "hazard" or "conditional_reliability".
+            "hazard", "mean_residual_life" or "conditional_reliability".
         at : number, list or Series by group
             That method's argument; `(mission, age)` for "conditional_reliability".
         confidence : float, default 0.95
@@ -182,14 +210,16 @@ class Fit(FitCurves, FitPlanning, FitStresses):
         """
         return plots_of(self._model)
 
-    def to_parquet(self, path: str | os.PathLike[str]) -> None:
-        """Save the fit as one Parquet file with a row for each group. The data are not saved.
+    def to_parquet(self, path: str | os.PathLike[str], *, data: bool = False) -> None:
+        """Save the fit as one Parquet file with a row for each group.
+
+        With `data`, its rows' ages go along, so that the fit read back gives every bound and test.
 
         >>> fan_fit.to_parquet("fans.parquet")
         >>> pd.read_parquet("fans.parquet")["failures"].tolist()
         [12]
         """
-        storage.write(self._model, path)
+        storage.write(self._model, path, bool(data))
 
     def __getstate__(self) -> state.State:
         return state.to_state(self._model)

@@ -14,6 +14,7 @@ from pandas_lognormal.decisions.forecast import (
     seed_of,
 )
 from pandas_lognormal.decisions.replacement import Cost, replacement_age
+from pandas_lognormal.decisions.watchlist import OneHorizon, watchlist
 from pandas_lognormal.exceptions import MisfitWarning, collected, counted, listed, warn
 from pandas_lognormal.lifedata.columns import ColumnLike
 from pandas_lognormal.lifedata.in_service import ServiceColumns
@@ -104,6 +105,32 @@ class FitPlanning:
         columns = ServiceColumns(time, failed, censored, count, running)
         question = Question({"stock": service_level}, True, total, seed_of(rng))
         return _checked_forecast(self._model, df, columns, horizon, question)
+
+    def watchlist(
+        self,
+        df: pd.DataFrame,
+        horizon: OneHorizon,
+        *,
+        cost: ColumnLike = None,
+        time: ColumnLike = None,
+        failed: ColumnLike = None,
+        censored: ColumnLike = None,
+        running: ColumnLike = None,
+        prefix: str = "",
+    ) -> pd.DataFrame:
+        """The rows still in service, likeliest to fail first.
+
+        `probability` is the chance of failing within `horizon`, and `remaining_life` the median
+        further time. Trust them less where `past_peak` (the model's hazard is falling) or
+        `beyond_data` (no fitted unit has been that old). With `cost`, a number or a column, the
+        order is by `risk`, its product with the probability. Rows with no estimate come last.
+        The other arguments are those of `forecast`.
+
+        >>> fan_fit.watchlist(fans, 1000)["probability"].round(3).iloc[[0, -1]].tolist()
+        [0.039, 0.028]
+        """
+        columns = ServiceColumns(time, failed, censored, running=running)
+        return watchlist(self._model, df, columns, horizon, cost, prefix)
 
     def replacement_age(self, planned_cost: Cost, failure_cost: Cost) -> pd.DataFrame:
         """The age of replacement with the lowest long-run cost for each unit of time.

@@ -15,15 +15,17 @@ import pandas as pd
 
 from pandas_lognormal.files.atomic import replacing
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.results import state, tables
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 _METADATA_KEY = b"pandas_lognormal"
+_ROWS = "rows:"
 
 
-def write(model: Model, path: str | os.PathLike[str]) -> None:
+def write(model: Model, path: str | os.PathLike[str], data: bool) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -40,6 +42,9 @@ def write(model: Model, path: str | os.PathLike[str]) -> None:
         frame.insert(k, column, values)
         levels.append({"column": column, **description})
     settings = {**saved["settings"], "levels": levels, "columns": list(saved["columns"])}
+    rows = _row_columns(model) if data else {}
+    if rows:
+        settings["rows"] = {name: _digest_of(values) for name, values in rows.items()}
     settings["digest"] = _digest(settings, frame)
 
     table = _to_arrow(frame)
@@ -47,6 +52,9 @@ def write(model: Model, path: str | os.PathLike[str]) -> None:
         raise ValueError(
             "Keys that are tuples cannot be stored. Give their parts as separate keys."
         )
+    for name, by_row in rows.items():
+        ends = np.r_[0, model.rows("data=True").segments.ends]
+        table = table.append_column(_ROWS + name, pa.LargeListArray.from_arrays(ends, by_row))
     metadata = {**table.schema.metadata, _METADATA_KEY: json.dumps(settings)}
     with replacing(path) as stream:
         pq.write_table(table.replace_schema_metadata(metadata), stream, write_page_checksum=True)
@@ -78,7 +86,7 @@ def read(path: str | os.PathLike[str]) -> Model:
 
 
 def _restore(settings: dict[str, Any], table: pa.Table) -> Model:
-    frame = table.to_pandas()
+    frame = table.drop_columns([_ROWS + name for name in settings.get("rows", {})]).to_pandas()
     if settings.pop("digest") != _digest(settings, frame):
         raise ValueError("The digest does not match.")
     levels = [_typed(table, level["column"], level) for level in settings["levels"]]
@@ -89,8 +97,33 @@ def _restore(settings: dict[str, Any], table: pa.Table) -> Model:
     )
     columns = {name: frame[name] for name in settings["columns"]}
     return state.from_state(
-        {"settings": settings, "index": index, "columns": columns, "rows": None}
+        {"settings": settings, "index": index, "columns": columns, "rows": _rows(settings, table)}
     )
+
+
+def _row_columns(model: Model) -> dict[str, Floats]:
+    """Each group's rows go into its own row of the file, as lists."""
+    model.rows("data=True")
+    assert model.sample is not None
+    columns = dict(model.sample.columns())
+    stress = {f"stress_{k}": x for k, x in enumerate(columns.pop("stress", ()))}
+    return columns | stress
+
+
+def _rows(settings: dict[str, Any], table: pa.Table) -> dict[str, Floats] | None:
+    if "rows" not in settings:
+        return None
+    lists = {name: table[_ROWS + name].combine_chunks() for name in settings["rows"]}
+    rows = {name: np.array(column.flatten(), dtype=float) for name, column in lists.items()}
+    if settings["rows"] != {name: _digest_of(values) for name, values in rows.items()}:
+        raise ValueError("The rows' digest does not match.")
+    stress = [rows.pop(name) for name in list(rows) if name.startswith("stress_")]
+    sizes = np.array(lists["lower"].value_lengths(), dtype=np.intp)
+    return {"sizes": sizes, **rows} | ({"stress": np.array(stress)} if stress else {})
+
+
+def _digest_of(values: Floats) -> str:
+    return hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
 
 
 def _digest(settings: dict[str, Any], frame: pd.DataFrame) -> str:

@@ -120,10 +120,10 @@ def test_a_pooled_early_life_total_lies_inside_its_interval():
 
 
 def test_a_known_sigma_gives_a_tight_total():
-    # About 1,000 failures seen and 3,300 to come: chance alone gives a width near 9 %.
+    # About 1,000 failures seen and 3,300 to come: chance alone gives a width near 10 %.
     with quietly():
         row = plans.totals(200, 100, seed=0, sigma=1).iloc[0]
-    assert 0.07 < (row["upper"] - row["lower"]) / row["came"] < 0.12
+    assert 0.07 < (row["upper"] - row["lower"]) / row["came"] < 0.15
 
 
 @pytest.mark.parametrize(

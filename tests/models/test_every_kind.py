@@ -234,6 +234,14 @@ def forecast(case):
     assert_ordered(case.fit.forecast(FRAME, 100, failed="broke"), "lower", "upper", "at_risk")
 
 
+@check("watchlist")
+def watchlist(case):
+    listed = case.fit.watchlist(FRAME, 100, time="t", failed="broke")
+    scored = case.fit.augment(listed[FRAME.columns].drop(columns=["broke"]), "t", mission=100)
+    case.same(listed["probability"].to_numpy(), 1 - scored["mission_reliability"].to_numpy())
+    assert listed["probability"].dropna().is_monotonic_decreasing and not listed["broke"].any()
+
+
 @check("spares", "prediction")
 def spares(case):
     table = case.fit.spares(FRAME[:40], 100, 0.9, failed="broke")

@@ -1,0 +1,107 @@
+"""Which units to look at first: those in service, likeliest to fail first."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from datetime import timedelta
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pandas_lognormal.estimation.estimates import status_names
+from pandas_lognormal.exceptions import counted, located, refuse_rows, warn
+from pandas_lognormal.lifedata.ages import read_ages
+from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat, has_label, with_columns
+from pandas_lognormal.lifedata.in_service import ServiceColumns
+from pandas_lognormal.lifedata.numbers import to_numbers
+from pandas_lognormal.lifedata.screening import Screen
+from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.strata import Strata, at_rows, padded
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Values
+
+#: A further time in service: one for all the units, or a column.
+OneHorizon: TypeAlias = float | timedelta | ColumnLike
+
+
+@np.errstate(all="ignore")
+def watchlist(
+    model: Model,
+    frame: pd.DataFrame,
+    columns: ServiceColumns,
+    horizon: OneHorizon,
+    cost: ColumnLike,
+    prefix: str,
+) -> pd.DataFrame:
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"The units must be a pandas DataFrame; got {type(frame).__name__}.")
+    groups, screen = model.layout.unit_groups, Screen(frame.index, model.layout.errors)
+    codes, index = groups.extended(frame)
+    if not has_label(frame, model.layout.sources.get("count")):  # a count only drops empty rows
+        columns = replace(columns, count=np.ones(len(frame)))
+    units = columns.read(frame, model.layout, screen)
+    units.warn_of_empty_groups(codes, index, bool(groups.keys))
+    groups.warn_of_unknown(codes[units.running], index)
+    horizons = read_ages({"time": find_or_repeat(frame, horizon, "horizon")}, model.layout.unit)
+    screen.missing(units.running & np.isnan(horizons), "the horizon")
+    screen.report()
+
+    (rows,) = np.nonzero(units.running & screen.keep)
+    strata = Strata.of(model, frame, np.where(codes < len(groups), codes, -1))
+    hazards = at_rows(
+        strata.curve, strata.codes[rows], "mission_hazard", horizons[rows], units.ages[rows]
+    )
+    chances = -np.expm1(-hazards)
+    # By the hazard, which still tells apart the units that are all but certain to fail.
+    ranks = hazards if cost is None else chances * _costs(frame, cost)[rows]
+    order = np.argsort(-ranks, kind="stable")
+    rows, chances = rows[order], chances[order]
+    codes, ages = strata.codes[rows], units.ages[rows]
+    added: dict[str, Values] = {
+        "probability": chances,
+        **({} if cost is None else {"risk": ranks[order]}),
+        "remaining_life": at_rows(
+            strata.curve, codes, "reliable_life", np.full(len(rows), 0.5), ages
+        ),
+        "past_peak": _past_peak(strata, codes, ages),
+        "beyond_data": _beyond_data(strata, codes, ages + horizons[rows], ~np.isnan(chances)),
+        "fit_status": status_names(strata.status()[rows]),
+    }
+    return with_columns(frame.take(rows), added, prefix)
+
+
+def _costs(frame: pd.DataFrame, cost: ColumnLike) -> Floats:
+    column = find_or_repeat(frame, cost, "cost")
+    costs, way_out = to_numbers(column), "Give what each unit's failure would cost."
+    refuse_rows(
+        (costs < 0) | (costs == np.inf),
+        frame.index,
+        column.title,
+        "negative or infinite cost{s}",
+        way_out,
+    )
+    if (missing := np.isnan(costs)).any():
+        warn(
+            f"{column.title} is missing in {counted(missing.sum(), 'row')} "
+            f"({located(frame.index, missing)}), which have no risk and come last."
+        )
+    return costs
+
+
+def _past_peak(strata: Strata, codes: Ints, ages: Floats) -> Mask:
+    """Whether the model says that the unit's hazard is falling."""
+    if strata.source.layout.by_mode:
+        now, later = (at_rows(strata.curve, codes, "hazard", ages * step) for step in (1, 1.001))
+        return later < now * (1 - 1e-12)
+    return ages > padded(strata.model.falling_from)[codes]
+
+
+def _beyond_data(
+    strata: Strata, codes: Ints, ages: Floats, solved: Mask
+) -> Mask | pd.arrays.BooleanArray:
+    """Whether the answer rests on ages that none of the group's fitted units has reached."""
+    reached = padded(strata.modes.max(strata.source.reach(strata.fit_rows, strata.model.curve)))[
+        codes
+    ]
+    beyond, unknown = (ages > reached) & solved, np.isnan(reached) & solved
+    return pd.arrays.BooleanArray(beyond, unknown) if unknown.any() else beyond
