@@ -22,10 +22,11 @@ from pandas_lognormal.results import state, storage, tables
 from pandas_lognormal.results.augment import Request, Unknown, score
 from pandas_lognormal.results.curves import FitCurves
 from pandas_lognormal.results.planning import FitPlanning
+from pandas_lognormal.results.scoring import FitScoring
 from pandas_lognormal.results.stresses import FitStresses
 
 
-class Fit(FitCurves, FitPlanning, FitStresses):
+class Fit(FitCurves, FitPlanning, FitScoring, FitStresses):
     """A life model for every group. `.lognorm.fit` makes one; it never changes afterwards.
 
     It has every method of a distribution. A scalar argument gives a float, or a Series by

@@ -206,6 +206,16 @@ def likelihood_ratio_bounds(case):
     bounds(case, "lr", "median")
 
 
+@check("score")
+def held_out_score(case):
+    table, params = case.fit.score(FRAME, failed=case.options["failed"]), case.fit.params
+    assert_frame_equal(table[["n", "failures", "status"]], params[["n", "failures", "status"]])
+    if "ddof" in case.options:  # which moves sigma off the maximum
+        assert (table["loglik"] < params["loglik"])[case.solved].all()
+    else:
+        case.same(table["loglik"], params["loglik"])
+
+
 @check("goodness_of_fit", "goodness_of_fit")
 def goodness_of_fit(case):
     table = case.fit.goodness_of_fit(samples=19)
