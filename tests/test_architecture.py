@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pandas_lognormal as pln
+from pandas_lognormal import sklearn
 
 from reference import fit_table
 
@@ -15,7 +16,7 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     "numerics", "exceptions", "limits", "datasets", "distributions", "lifedata", "records", "files",
     "estimation", "bounds", "models", "checks", "decisions", "plotting", "results", "accessors",
-    "dask", "__init__", "cli", "__main__",
+    "dask", "sklearn", "__init__", "cli", "__main__",
 ]  # fmt: skip
 BACKWARDS = {("distributions/base.py", "plotting")}  # distribution.plot, when it is first used
 
@@ -46,6 +47,7 @@ def public_things():
     things = {name: getattr(pln, name) for name in pln.__all__ if name != "datasets"}
     things |= {f"Backtest.{n}": getattr(pln.Backtest, n) for n in dir(pln.Backtest) if n[0] != "_"}
     things |= {f"datasets.{name}": getattr(pln.datasets, name) for name in dir(pln.datasets)}
+    things |= {f"sklearn.{name}": getattr(sklearn, name) for name in sklearn.__all__}
     for owner in map(type, owners):
         things |= {f"{owner.__name__}.{n}": getattr(owner, n) for n in dir(owner) if n[0] != "_"}
     return things
