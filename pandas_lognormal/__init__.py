@@ -18,6 +18,7 @@ from pandas_lognormal.exceptions import (
     UnusualGroupWarning,
 )
 from pandas_lognormal.files.table import read_table
+from pandas_lognormal.lifedata.covariates import Factor
 from pandas_lognormal.lifedata.stress import Arrhenius, Eyring, InversePower, LogLinear
 from pandas_lognormal.results.availability import availability
 from pandas_lognormal.results.backtest import Backtest
@@ -30,6 +31,7 @@ __all__ = [
     "Backtest",
     "Exponential",
     "Eyring",
+    "Factor",
     "Fit",
     "FitWarning",
     "InversePower",

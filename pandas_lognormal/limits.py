@@ -21,3 +21,6 @@ MOST_COLUMNS = 20_000
 
 #: Characters in one cell of a text file or a workbook.
 MOST_CELL_LENGTH = 1_000_000
+
+#: Levels of one factor in `covariates=`. A fit's time grows with their square.
+MOST_LEVELS = 50

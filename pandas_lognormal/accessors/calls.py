@@ -16,6 +16,7 @@ from pandas_lognormal.decisions.history import Dates, History
 from pandas_lognormal.decisions.track_record import TrackRecord
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat
+from pandas_lognormal.lifedata.covariates import Covariates
 from pandas_lognormal.lifedata.groups import By
 from pandas_lognormal.lifedata.lives import read_lives, takes_all_as_failures
 from pandas_lognormal.lifedata.roles import Errors, Roles
@@ -50,6 +51,7 @@ def fit(
     shape: GivenSpread = None,
     shrink: bool = False,
     stress: Stresses = None,
+    covariates: Covariates = None,
 ) -> Fit:
     """Fit a life model to every group.
 
@@ -91,6 +93,9 @@ def fit(
         How each unit failed. Each mode gets its own fit, as the last level of the index.
     stress : relationship or list of them
         `Arrhenius`, `Eyring`, `InversePower` or `LogLinear`: mu depends on these columns.
+    covariates : list of labels or `Factor`s
+        Other columns on which mu depends. A number enters linearly; text, booleans and
+        categoricals are factors. `effects` gives their ratios of lives.
 
     Returns
     -------
@@ -129,6 +134,7 @@ def augment(
     shape: GivenSpread = None,
     shrink: bool = False,
     stress: Stresses = None,
+    covariates: Covariates = None,
     life: float = 0.90,
     mission: ColumnLike = None,
     confidence: float | None = None,
@@ -182,6 +188,7 @@ def backtest(
     shape: GivenSpread = None,
     shrink: bool = False,
     stress: Stresses = None,
+    covariates: Covariates = None,
 ) -> Backtest:
     """Go back in time to see how forecasts would have done, and calibrate the next on that.
 
@@ -237,8 +244,13 @@ def compare(
     unit: str | None = None,
     errors: Errors = "raise",
     failure_mode: ColumnLike = None,
+    stress: Stresses = None,
+    covariates: Covariates = None,
 ) -> pd.DataFrame:
     """Fit all three distributions to every group. Takes the data arguments of `fit`.
+
+    With `stress` or `covariates`, each is fitted with those terms, so that it is the residuals
+    that are compared; the lives are then those at the average of each group's rows.
 
     A row for each group and distribution has `loglik`, `aicc`, `bic`, the Akaike `weight`,
     and the `b1` and `b10` lives. `best` marks the greatest weight, and `verdict` is its name, or
@@ -252,7 +264,9 @@ def compare(
     weibull      341.0  False  cannot tell
     exponential  288.0   True  cannot tell
     """
-    return comparison_table(read_lives(df, gather(Roles, locals())))
+    roles = gather(Roles, locals())
+    terms = Options.of(stress=stress, covariates=covariates).for_table(df).stress
+    return comparison_table(read_lives(df, roles, stress=terms), terms)
 
 
 def kaplan_meier(

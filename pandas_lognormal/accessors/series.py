@@ -130,8 +130,9 @@ class SeriesAccessor:
     def _fit(self, options: Mapping[str, object]) -> tuple[Model, LifeData]:
         if "time" in options:
             raise TypeError("On a Series there is no time=: the Series itself is the time.")
-        if options.get("stress") is not None:
-            raise ValueError("stress= names other columns, so call .lognorm on the DataFrame.")
+        for name in ("stress", "covariates"):
+            if options.get(name) is not None:
+                raise ValueError(f"{name}= names other columns, so call .lognorm on the DataFrame.")
         require_known(options, Roles, Options.of)
         roles = gather(Roles, {"time": self._ages, **options})
         return fit_table(self._ages, roles, gather(Options.of, options))

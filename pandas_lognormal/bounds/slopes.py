@@ -10,13 +10,15 @@ from scipy import special
 from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.bounds.methods import REACH, FittedLikelihood, both_sides
 from pandas_lognormal.bounds.modified_root import EmpiricalModifier, PriorModifier
-from pandas_lognormal.bounds.profile import Constrained, Modifier, Profiler
+from pandas_lognormal.bounds.profile import Constrained, Held, Modifier, Profiler, linearised
 from pandas_lognormal.bounds.targets import TimeAt
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.newton import Objective, Surface, maximise
 from pandas_lognormal.numerics.arrays import Floats, Ints, Names
 from pandas_lognormal.numerics.blocks import by_blocks
-from pandas_lognormal.numerics.matrices import sandwich, times
+from pandas_lognormal.numerics.matrices import inverse, sandwich, times
+
+_NEAR_PEAK = 0.03  # in standard errors; closer in, the modification of r is mostly rounding
 
 
 @dataclass(frozen=True)
@@ -52,35 +54,60 @@ class _RebasedModifier:
         return self.modifier(held._replace(theta=times(basis, held.theta), tangent=tangent), which)
 
 
+class _Tester(Profiler):
+    def p_value(self) -> Floats:
+        """Two-sided, for psi = 0, from the root that the bounds use."""
+        theta, free = self.peak.theta, self.free
+        covariance = np.zeros_like(self.peak.surface.information)
+        covariance[:free, :free] = inverse(self.peak.surface.information[:free, :free])
+        centre, error, moves = linearised(self.target, theta, covariance)
+        distance = -centre / error
+        clear = np.copysign(np.maximum(np.abs(distance), _NEAR_PEAK), distance)
+        known_b = None if free == len(theta) else theta[-1]
+        held = Held(self.objective, self.target, centre + clear * error, known_b)
+        guess = theta + moves * clear.clip(-3, 3) / error
+        guess[-1] = theta[-1]
+        root = self._root(held, held.nuisance(guess), np.arange(len(centre)))[0]
+        p = 2 * special.ndtr(-np.abs(np.sign(clear) * root + distance - clear))
+        return np.where(self.peak.converged, p, np.nan)
+
+
 @np.errstate(all="ignore")
-def slope_bounds(
-    fitted: FittedLikelihood, weights: Floats, level: Level, methods: Names
-) -> tuple[Floats, Floats]:
-    """Each group's weighted sum of slopes, and its bounds by that group's method."""
+def slope_bounds(fitted: FittedLikelihood, weights: Floats, level: Level, methods: Names) -> Floats:
+    """Each group's weighted sum of slopes; and by that group's method, its lower and upper bounds
+    and the p-value of its being 0."""
     estimates = fitted.estimates
     estimate = (weights * estimates.parameters[1:-1]).sum(axis=0)
     error = np.sqrt(sandwich(weights[None], estimates.covariance[1:-1, 1:-1])[0, 0])
     in_doubt = ~np.isnan(estimate) & weights.any(axis=0)
-    bounds = both_sides(level, len(estimate), lambda _: estimate)
+    bounds, p = both_sides(level, len(estimate), lambda _: estimate), np.ones(len(estimate))
     for method in set(methods[in_doubt]):
         (groups,) = np.nonzero(in_doubt & (methods == method))
         if method in ("wald", "exact"):
-            errors = _standard_errors_away(fitted, groups, level, method)
-            bounds[:, groups] = estimate[groups] + errors * error[groups]
+            found = _by_error(fitted, groups, estimate[groups], error[groups], level, method)
         else:
-            bounds[:, groups] = _profiled(fitted, weights, groups, level, method)
-    return estimate, np.where(np.isnan(estimate), np.nan, bounds)
+            found = _profiled(fitted, weights, groups, level, method)
+        bounds[:, groups], p[groups] = found[:2], found[2]
+    return np.where(np.isnan(estimate), np.nan, np.vstack([estimate, bounds, p]))
 
 
-def _standard_errors_away(
-    fitted: FittedLikelihood, groups: Ints, level: Level, method: str
+def _by_error(
+    fitted: FittedLikelihood,
+    groups: Ints,
+    estimate: Floats,
+    error: Floats,
+    level: Level,
+    method: str,
 ) -> Floats:
-    """The normal's quantiles, or Student's for complete lognormal data."""
+    """From the normal distribution, or Student's for complete lognormal data."""
     if method == "wald":
-        return both_sides(level, len(groups), lambda p: special.ndtri(np.full(len(groups), p)))
+        bounds = both_sides(level, len(groups), lambda p: estimate + error * special.ndtri(p))
+        return np.vstack([bounds, 2 * special.ndtr(-np.abs(estimate / error))])
     n = fitted.estimates.failures[groups]
     freedom = n - (len(fitted.estimates.parameters) - 1)
-    return both_sides(level, len(n), lambda p: special.stdtrit(freedom, p)) * np.sqrt(n / freedom)
+    error = error * np.sqrt(n / freedom)
+    bounds = both_sides(level, len(n), lambda p: estimate + error * special.stdtrit(freedom, p))
+    return np.vstack([bounds, 2 * special.stdtr(freedom, -np.abs(estimate / error))])
 
 
 def _profiled(
@@ -110,8 +137,9 @@ def _profiled(
         elif method != "lr":
             modifier = PriorModifier(peak, fitted.free)
         multimodal = bool(sample.enters_late().any())
-        profiler = Profiler(objective, peak, fitted.free, target, modifier, multimodal)
+        profiler = _Tester(objective, peak, fitted.free, target, modifier, multimodal)
         reach = REACH / scaling.span + 1e3 * np.abs(phi[0])
-        return scaling.span * both_sides(level, len(these), lambda p: profiler.bound(p, reach))
+        bounds = both_sides(level, len(these), lambda p: profiler.bound(p, reach))
+        return np.vstack([scaling.span * bounds, profiler.p_value()])
 
     return by_blocks(block, fitted.sample.segments.sizes[groups])

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -13,10 +17,11 @@ from pandas_lognormal.checks.nonparametric import (
 )
 from pandas_lognormal.checks.resampling import Plans, check_samples
 from pandas_lognormal.distributions.life_curve import LifeCurve
-from pandas_lognormal.estimation.estimates import Status, status_names
+from pandas_lognormal.estimation.estimates import Estimates, Status, status_names
 from pandas_lognormal.exceptions import listed, warn
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Seed, whole
 from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.segments import Moments, Segments
@@ -24,20 +29,30 @@ from pandas_lognormal.numerics.segments import Moments, Segments
 _ENOUGH = 20  # once so many simulations fit worse, the p-value is plainly not small
 _FIRST_ROUND = 50
 FEWEST_FAILURES = 3
+_ROWS_TO_A_LEVEL = 5  # with so many on average, each level of stress has a test plan of its own
 
 
 def goodness_of_fit(model: Model, samples: int, rng: Seed) -> pd.DataFrame:
-    estimates = model.estimates
     check_samples(samples)
     model.require("goodness_of_fit")
-    sample = model.rows("goodness_of_fit")
-    curve, plans = model.likelihood.curve(np.arange(len(sample))), Plans(sample)
+    if isinstance(model, Regression):
+        # The residuals are the same at any condition, and some conditions have no estimate.
+        model = model.amid_the_data
+        observed, judged = model.informative("goodness_of_fit"), model.residuals("goodness_of_fit")
+        trials = _UnderStress(model, observed)
+        irregular, simulated = trials.irregular, trials.statistics
+    else:
+        observed, judged = model.rows("goodness_of_fit"), model
+        plans = Plans(observed)
+        irregular, simulated = plans.irregular, partial(_simulated, plans, model)
+    estimates, sample = model.estimates, judged.rows("goodness_of_fit")
+    curve = judged.likelihood.curve(np.arange(len(sample)))
     solved = estimates.status == Status.ok
     statistic = np.where(solved, anderson_darling(sample, curve), np.nan)
     status = np.array(status_names(estimates.status), dtype=object)
-    status[solved & plans.irregular] = "irregular_inspections"
-    status[solved & (estimates.failures < FEWEST_FAILURES)] = "too_few_failures"
-    if (rounded := (status == "ok") & is_rounded(sample)).any():
+    status[solved & irregular] = "irregular_inspections"
+    status[solved & _too_few(model, estimates)] = "too_few_failures"
+    if (rounded := (status == "ok") & is_rounded(observed)).any():
         where = f" in {listed(model.index[rounded])}" if model.grouped else ""
         warn(
             f"Many failures share an age{where}. If the ages were rounded, that alone makes the "
@@ -48,7 +63,7 @@ def goodness_of_fit(model: Model, samples: int, rng: Seed) -> pd.DataFrame:
         "failures": whole(estimates.failures),
         "ppcc": np.where(solved, plot_correlation(sample, curve), np.nan),
         "anderson_darling": statistic,
-        "p_value": p_values(plans, model, curve, statistic, status == "ok", samples, generator),
+        "p_value": p_values(simulated, statistic, status == "ok", samples, generator),
         "status": status,
     }
     return pd.DataFrame(columns, index=model.index)
@@ -174,9 +189,7 @@ def _level_integral(reliability: Floats, first: Floats, last: Floats) -> Floats:
 
 
 def p_values(
-    plans: Plans,
-    model: Model,
-    curve: LifeCurve,
+    simulated: Callable[[Ints, int], Floats],
     observed: Floats,
     testable: Mask,
     samples: int,
@@ -188,7 +201,7 @@ def p_values(
     while groups.size and done < samples:
         size = min(max(_FIRST_ROUND, done), samples - done)
         repeated = groups.repeat(size)
-        statistics = _simulated(plans, model, curve, repeated, int(rng.integers(2**62)))
+        statistics = simulated(repeated, int(rng.integers(2**62)))
         worse[groups] += (
             (statistics >= observed[repeated] * (1 - 1e-9)).reshape(-1, size).sum(axis=1)
         )
@@ -197,13 +210,55 @@ def p_values(
     return np.where(testable, (worse + 1) / (fitted + 1), np.nan)
 
 
-def _simulated(plans: Plans, model: Model, curve: LifeCurve, groups: Ints, seed: int) -> Floats:
+def _simulated(plans: Plans, model: Model, groups: Ints, seed: int) -> Floats:
+    curve = model.likelihood.curve(groups)
+
     def block(part: slice) -> Floats:
-        truth = curve.take(groups[part])
+        truth = curve.take(np.arange(part.start, part.stop))
         sample = plans.draw(groups[part], truth, np.random.default_rng([seed, part.start]))
         again = model.estimate(sample, model.options, truth.sigma if model.sigma_is_known else None)
         statistic = anderson_darling(sample, type(curve)(again.mu, again.sigma, again.threshold))
         # A real group is tested only with enough failures, so its rivals must have them too.
-        return np.where(again.failures >= FEWEST_FAILURES, statistic, np.nan)
+        return np.where(_too_few(model, again), np.nan, statistic)
 
     return by_blocks(block, plans.rows()[groups], 100_000)
+
+
+def _too_few(model: Model, estimates: Estimates) -> Mask:
+    """Each slope uses up a failure."""
+    slopes = model.failures_and_locations(estimates)[1] - 1 if isinstance(model, Regression) else 0
+    return estimates.failures < FEWEST_FAILURES + slopes
+
+
+class _UnderStress:
+    """Simulates each row at its own x, fits the whole model afresh, and judges its residuals."""
+
+    def __init__(self, model: Regression, rows: Sample) -> None:
+        self.model = model
+        levels, by_group, x = rows.by_level()
+        rows = replace(levels, segments=rows.segments, stress=levels.segments.spread(x))
+        self.mu = model.mu_of_rows(np.arange(len(rows)), rows)
+        apart = by_group.spread(rows.units() >= _ROWS_TO_A_LEVEL * by_group.sizes)
+        apart[by_group.starts[by_group.sizes > 0]] = True
+        starts = levels.segments.starts[apart]
+        self.plans = Plans(replace(rows, segments=Segments(np.diff(starts, append=len(self.mu)))))
+        self.by_group = by_group.where(apart)[0]
+        self.irregular = self.by_group.any(self.plans.irregular)
+
+    def statistics(self, groups: Ints, seed: int) -> Floats:
+        model, estimates = self.model, self.model.estimates
+
+        def block(part: slice) -> Floats:
+            these, rng = groups[part], np.random.default_rng([seed, part.start])
+            sets, plans = self.by_group.take(these)
+            sigma, threshold = estimates.sigma[these], estimates.threshold[these]
+            truth = model.curve_at(estimates.mu[these], sigma, threshold).take(sets.codes)
+            sample = self.plans.draw(plans, truth, rng, self.mu).merged(sets)
+            again = model.estimate(sample, model.options, sigma if model.sigma_is_known else None)
+            judged = replace(model, estimates=again, sample=sample).residuals("goodness_of_fit")
+            curve = judged.likelihood.curve(np.arange(len(these)))
+            statistic = anderson_darling(judged.rows("goodness_of_fit"), curve)
+            return np.where(_too_few(model, again) | ~judged.has_estimate, np.nan, statistic)
+
+        costs = self.by_group.sum(self.plans.rows()).astype(np.intp)
+        return by_blocks(block, costs[groups], 100_000)

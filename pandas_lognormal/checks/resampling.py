@@ -34,7 +34,8 @@ class Plans:
         self.sample, segments, failed = sample, sample.segments, sample.failed
         self.entry = sample.entries
         self.units, self.failures = sample.units(), sample.units(failed)
-        self.stopped = stopped_at_a_failure(sample)
+        # Under stress each row is drawn on its own, and keeps its x.
+        self.stopped = stopped_at_a_failure(sample) & (sample.stress is None)
         inspected = sample.inspected()
         self.once = inspected & ~segments.any(failed & (sample.lower > self.entry))
 
@@ -62,12 +63,17 @@ class Plans:
         listed = np.minimum(self.failures, MOST_EXPANDED_UNITS)  # `draw` refuses more
         return self.sample.segments.sizes + listed.astype(np.intp)
 
-    def draw(self, groups: Ints, curve: LifeCurve, rng: np.random.Generator) -> Sample:
-        """One simulation of each of these groups, which may repeat, from the matching `curve`."""
+    def draw(
+        self, groups: Ints, curve: LifeCurve, rng: np.random.Generator, mu: Floats | None = None
+    ) -> Sample:
+        """One simulation of each of these groups, which may repeat, from the matching `curve`.
+
+        Under stress, `mu` has one for each of the sample's rows, in place of the curve's.
+        """
         self._require_room(groups)
         (stopped,), (timed,) = self.stopped[groups].nonzero(), (~self.stopped[groups]).nonzero()
         first = self._to_a_failure(groups[stopped], curve.take(stopped), rng)
-        second = self._to_their_ages(groups[timed], curve.take(timed), rng)
+        *second, rows = self._to_their_ages(groups[timed], curve.take(timed), rng, mu)
         codes = np.r_[stopped[first[0]], timed[second[0]]]
         lower, upper, entry, count = (
             np.r_[a, b] for a, b in zip(first[1:], second[1:], strict=True)
@@ -75,7 +81,8 @@ class Plans:
         (kept,) = count.nonzero()
         segments, _, order = Segments.sorting(codes[kept], len(groups), kept)
         late = None if self.sample.entry is None else entry[order]
-        return Sample(segments, lower[order], upper[order], late, count[order])
+        x = None if self.sample.stress is None else self.sample.stress.take(rows[order], axis=1)
+        return Sample(segments, lower[order], upper[order], late, count[order], x)
 
     def _require_room(self, groups: Ints) -> None:
         distinct = np.unique(groups)
@@ -104,7 +111,7 @@ class Plans:
         ]
 
     def _to_their_ages(
-        self, groups: Ints, curve: LifeCurve, rng: np.random.Generator
+        self, groups: Ints, curve: LifeCurve, rng: np.random.Generator, mu: Floats | None
     ) -> list[Floats]:
         sample = self.sample
         segments, rows = sample.segments.take(groups)
@@ -115,13 +122,14 @@ class Plans:
         watched = np.where(sample.failed[rows], sample.upper[rows], sample.lower[rows])
         watched[unknown] = self._watched_beyond(groups[codes[unknown]], watched[unknown], rng)
 
-        chance = -np.expm1(-curve.take(codes).mission_hazard(watched - entry, entry))
+        curve = curve.take(codes) if mu is None else replace(curve.take(codes), mu=mu[rows])
+        chance = -np.expm1(-curve.mission_hazard(watched - entry, entry))
         trials = np.minimum(count, _MOST_TRIALS)
         each = np.clip(chance * (count / trials), 0, 1)
         failing = Segments(rng.binomial(trials.astype(np.int64), each))
         row, owner = failing.codes, groups[codes[failing.codes]]
         total = -np.log1p(-chance[row] * rng.random(failing.rows))
-        lower = upper = entry[row] + curve.take(codes[row]).time_to_accumulate(total, entry[row])
+        lower = upper = entry[row] + curve.take(row).time_to_accumulate(total, entry[row])
         if self.once.any():
             lower = np.where(self.once[owner], entry[row], lower)
             upper = np.where(self.once[owner], watched[row], upper)
@@ -136,6 +144,7 @@ class Plans:
             np.r_[upper, np.full(len(codes), np.inf)],
             np.r_[entry[row], entry],
             np.r_[np.ones(failing.rows), count - failing.sizes],
+            np.r_[rows[row], rows],
         ]
 
     def _watched_beyond(self, groups: Ints, ages: Floats, rng: np.random.Generator) -> Floats:

@@ -13,19 +13,21 @@ import pandas as pd
 
 from pandas_lognormal.decisions.at_risk import AtRisk
 from pandas_lognormal.estimation.estimates import Estimates
-from pandas_lognormal.exceptions import LifeDataError, collected
+from pandas_lognormal.exceptions import LifeDataError, collected, counted, located, warn
 from pandas_lognormal.lifedata.columns import ColumnLike, find, find_or_repeat, is_label
 from pandas_lognormal.lifedata.groups import GroupedRows, Groups, group_rows, key_specs
 from pandas_lognormal.lifedata.lives import read_lives
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.screening import Screen
+from pandas_lognormal.lifedata.stress import read_stresses
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT, in_unit
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.kinds import fit_table, kind_of
 from pandas_lognormal.models.options import Options
 from pandas_lognormal.models.plain import Plain
 from pandas_lognormal.models.pooled import TooFewGroupsError
+from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 from pandas_lognormal.records.clock import Clock
 from pandas_lognormal.records.output import read_outcomes
@@ -93,6 +95,7 @@ class History:
         codes, groups = group_rows(table, by)
         if roles.count is None and "count" in frame:  # a standard column, as `fit` takes it
             roles = replace(roles, count="count")
+        options = options.for_table(table)  # so that every cut has the same terms
         needed = {r.column: find(table, r.column, "stress").values.array for r in options.stress}
         given = {r: _at(frame, getattr(roles, r), r, seen) for r in ("count", "failure_mode")}
         for role, spec in given.items():
@@ -113,7 +116,13 @@ class History:
             if roles.count is None
             else to_numbers(find(rows, roles.count, "count"))
         )
-        model.read_conditions(rows, known := Screen(rows.index, "drop"))
+        read_stresses(rows, options.stress, known := Screen(rows.index, "drop"))
+        if (gaps := _unanswered(model, rows, codes) & lives["running"].to_numpy(bool)).any():
+            warn(
+                f"The forecast leaves out {counted(gaps.sum(), 'running row')} "
+                f"({located(rows.index, gaps)}) at a level that has had no failure, for which the "
+                "fit has no life. Merge such levels with others, or leave that covariate out."
+            )
         # A row is set aside here only for faults that it had from the start, not for how it ended.
         (usable,) = np.nonzero(known.keep & (codes >= 0) & (counts > 0) & (counts < np.inf))
         history = cls(
@@ -163,8 +172,10 @@ class History:
             ages[joining] = self.clock.elapsed(
                 readings["start"][joining], self.watched_from[joining]
             )
+        running &= ~_unanswered(model, self.rows, self.codes)
         groups = self.codes, self.groups.index
-        return Cut(model, AtRisk.of(model, self.rows, groups, running, ages, self.counts))
+        with collected():  # the rows include levels that were yet to come
+            return Cut(model, AtRisk.of(model, self.rows, groups, running, ages, self.counts))
 
     @property
     def watched_from(self) -> np.ndarray:
@@ -198,6 +209,12 @@ class History:
         except TooFewGroupsError:  # there was nothing to pool yet
             blank = Estimates.blank(data.sample, options.thresholds(len(data.sample)))
             return Plain(Options(options.dist), data.layout, blank, data.sample)
+
+
+def _unanswered(model: Model, rows: pd.DataFrame, codes: Ints) -> Mask:
+    if not isinstance(model, Regression):
+        return np.zeros(len(rows), dtype=bool)
+    return model.unanswered(codes, read_stresses(rows, model.stress, Screen(rows.index, "drop")))
 
 
 def _lives(index: pd.Index, clock: Clock, failed: ColumnLike) -> tuple[pd.DataFrame, Ints]:

@@ -16,7 +16,7 @@ from pandas_lognormal.estimation.mle import record, select, start_from_moments, 
 from pandas_lognormal.estimation.newton import Peak, maximise
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.stress import Relationship, offset
-from pandas_lognormal.numerics.arrays import Floats
+from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.matrices import determinant, inverse, sandwich, times
 
@@ -36,7 +36,7 @@ def regress(
 ) -> Estimates:
     def block(groups: slice) -> Estimates:
         known = None if sigma is None else sigma[groups]
-        return _regress(sample.block(groups), family, stress, threshold[groups], known)
+        return regress_block(sample.block(groups), family, stress, threshold[groups], known)
 
     return by_blocks(block, sample.segments.sizes)._replace(known_sigma=sigma)
 
@@ -46,9 +46,7 @@ def seen_from(sample: Sample, stress: Sequence[Relationship], origin: Floats) ->
     assert sample.stress is not None
     base = sample.segments.spread(origin)
     speed = np.exp(offset(stress, base) - offset(stress, sample.stress))
-    entry = None if sample.entry is None else sample.entry * speed
-    lower, upper = sample.lower * speed, sample.upper * speed
-    return replace(sample, lower=lower, upper=upper, entry=entry, stress=sample.stress - base)
+    return replace(sample.stretched(speed), stress=sample.stress - base)
 
 
 def moved(estimates: Estimates, step: Floats, rise: Floats) -> Estimates:
@@ -68,26 +66,34 @@ def stress_reach(sample: Sample) -> Floats:
     return sample.segments.max(sample.stress) - sample.segments.min(sample.stress)
 
 
-def _regress(
+def regress_block(
     raw: Sample,
     family: Family,
     stress: Sequence[Relationship],
     threshold: Floats,
     sigma: Floats | None,
+    terms: Ints | None = None,
 ) -> Estimates:
+    """Given `terms`, each group fits only those, which are known to vary independently."""
     assert raw.stress is not None
-    estimates, segments = Estimates.blank(raw, threshold), raw.segments
+    segments = raw.segments
     middle, reach = segments.sum(raw.stress) / segments.sizes, stress_reach(raw)
     sample = seen_from(raw.after(threshold), stress, middle)
-    assert sample.stress is not None
-    scatter = segments.sum(sample.stress[:, None] * sample.stress)
-    varied = determinant(scatter) > _LEAST_VOLUME * np.einsum("iig->ig", scatter).prod(axis=0)
+    level = offset(stress, middle)
+    if terms is None:
+        assert sample.stress is not None
+        scatter = segments.sum(sample.stress[:, None] * sample.stress)
+        varied = determinant(scatter) > _LEAST_VOLUME * np.einsum("iig->ig", scatter).prod(axis=0)
+    else:
+        sample, varied = sample.with_terms(terms), np.array(True)
+        middle, reach = (np.take_along_axis(part, terms, 0) for part in (middle, reach))
+    estimates = Estimates.blank(sample, threshold)
     extent = Extent.of(sample)
     possible = extent.has_location() if sigma is not None else extent.has_spread()
     whole = Likelihood.of(sample, family, extent.scaling(sigma)._replace(reach=reach))
 
     late = sample.enters_late() & (sigma is None)
-    free = len(stress) + (2 if sigma is None else 1)
+    free = len(reach) + (2 if sigma is None else 1)
     for is_late in (False, True):
         groups, likelihood = select(
             whole, possible & varied & (reach > 0).all(axis=0) & (late == is_late)
@@ -98,7 +104,7 @@ def _regress(
             start = start_from_moments(likelihood, estimates.take(groups))
         else:
             start = start_given(likelihood, sigma[groups])
-        start = np.insert(start, [1] * len(stress), 0, axis=0)
+        start = np.insert(start, [1] * len(reach), 0, axis=0)
         if is_late:
             peak, exists = maximise_with_entry(likelihood, start)
         else:
@@ -107,9 +113,9 @@ def _regress(
         estimates.withdraw(groups[~(exists & _is_peak(peak, free))], Status.not_identified)
 
     # The likelihood was that of times with the offset taken off.
-    rise = offset(stress, raw.stress) - segments.spread(offset(stress, middle))
+    rise = offset(stress, raw.stress) - segments.spread(level)
     estimates.loglik[:] -= segments.sum(rise * raw.weights * raw.exact)
-    return moved(estimates, -middle, -offset(stress, middle))
+    return moved(estimates, -middle, -level)
 
 
 def _is_peak(peak: Peak, free: int) -> Floats:

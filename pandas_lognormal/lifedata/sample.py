@@ -125,6 +125,18 @@ class Sample:
         by_group = Segments.counting(self.segments.codes[starts], len(self))
         return replace(levels, stress=None), by_group, keys[1:, starts]
 
+    def with_terms(self, terms: Ints) -> Sample:
+        """With only these of the stresses for each group, shaped (stresses, groups)."""
+        assert self.stress is not None
+        if len(self) and (terms == terms[:, :1]).all():
+            return replace(self, stress=self.stress[terms[:, 0]])
+        return replace(self, stress=np.take_along_axis(self.stress, self.segments.spread(terms), 0))
+
+    def stretched(self, factor: Floats) -> Sample:
+        """With each row's ages multiplied by its factor."""
+        entry = None if self.entry is None else self.entry * factor
+        return replace(self, lower=self.lower * factor, upper=self.upper * factor, entry=entry)
+
     def after(self, threshold: Floats) -> Sample:
         """The same lives, counted from each group's threshold."""
         if not threshold.any():

@@ -46,6 +46,9 @@ class Screen:
     def missing(self, rows: Mask, title: str) -> None:
         self._leave_out(rows, f"{title} is missing in", "row", None)
 
+    def unanswered(self, rows: Mask, subject: str) -> None:
+        self._leave_out(rows, subject, "row", None)
+
     def impossible(self, rows: Mask, title: str, fault: str, remedy: str) -> None:
         self._leave_out(rows, f"{title} has", fault, remedy)
 

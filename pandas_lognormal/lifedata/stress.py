@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.exceptions import check_choice, warn
-from pandas_lognormal.lifedata.columns import Table, find, is_label
+from pandas_lognormal.lifedata.columns import Column, Table, find, is_label
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.screening import Screen
-from pandas_lognormal.numerics.arrays import Floats
+from pandas_lognormal.numerics.arrays import Floats, Ints
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 
@@ -41,10 +41,6 @@ class Relationship(ABC):
 
     @abstractmethod
     def _stress(self, x: Floats) -> Floats: ...
-
-    def _offset(self, x: Floats) -> Floats:
-        """The part of mu that has no coefficient."""
-        return np.zeros_like(x)
 
     @property
     def _rule(self) -> str:
@@ -93,6 +89,7 @@ class Eyring(Arrhenius):
     """
 
     def _offset(self, x: Floats) -> Floats:
+        """The part of mu that has no coefficient."""
         return np.log(BOLTZMANN * x)
 
 
@@ -136,6 +133,20 @@ class LogLinear(Relationship):
         return x
 
 
+@dataclass(frozen=True)
+class Amount(LogLinear):
+    """The term of a covariate that is a number."""
+
+
+@dataclass(frozen=True)
+class Indicator(LogLinear):
+    """The term of one level of a factor: x is 1 at that level, and 0 at any other."""
+
+    level: str
+    is_reference: bool
+
+
+COVARIATE_TERMS = (Amount, Indicator)
 RELATIONSHIPS = {kind.__name__: kind for kind in (Arrhenius, Eyring, InversePower, LogLinear)}
 
 
@@ -157,39 +168,81 @@ def as_relationships(stress: Stresses) -> tuple[Relationship, ...]:
 
 def term_names(stress: Sequence[Relationship]) -> list[str]:
     """b0, then each coefficient's symbol, with its column if two would be alike."""
-    symbols = [r._symbol for r in stress]
-    names = [
-        s if symbols.count(s) == 1 else f"{s}_{r.column}"
-        for s, r in zip(symbols, stress, strict=True)
-    ]
-    return ["b0", *(n if names.count(n) == 1 else f"{n}_{k}" for k, n in enumerate(names, 1))]
+    symbols = [r._symbol for r in stress if not isinstance(r, COVARIATE_TERMS)]
+
+    def name(r: Relationship) -> str:
+        if isinstance(r, COVARIATE_TERMS):
+            return f"{r.column}[{r.level}]" if isinstance(r, Indicator) else str(r.column)
+        return r._symbol if symbols.count(r._symbol) == 1 else f"{r._symbol}_{r.column}"
+
+    names = ["b0", *map(name, stress)]
+    return [n if not k or names.count(n) == 1 else f"{n}_{k}" for k, n in enumerate(names)]
+
+
+def level_name(value: object) -> str:
+    """Levels are matched as text, so that a code is the same whatever dtype a file gives it."""
+    if isinstance(value, float | np.floating) and value.is_integer():
+        return str(int(value))
+    return "" if value != value or not str(value).strip() else str(value)
+
+
+def described(stress: Sequence[Relationship], x: Floats) -> dict[Hashable, str]:
+    """One condition, as each column's value."""
+    return {
+        r.column: r.level if isinstance(r, Indicator) else f"{round(float(r._stress(at)), 9):.6g}"
+        for r, at in zip(stress, x, strict=True)
+        if at == 1 or not isinstance(r, Indicator)
+    }
 
 
 def offset(stress: Sequence[Relationship], x: Floats) -> Floats:
-    return np.sum([r._offset(row) for r, row in zip(stress, x, strict=True)], axis=0)
+    parts = (r._offset(row) for r, row in zip(stress, x, strict=True) if isinstance(r, Eyring))
+    return sum(parts, np.zeros(x.shape[1:]))
 
 
 def read_stresses(table: Table, stress: Sequence[Relationship], screen: Screen) -> Floats:
-    """Each row's x for each relationship; NaN where it is missing, or impossible and dropped."""
-    rows = []
-    for relationship in stress:
-        column = find(table, relationship.column, "stress")
+    """Each row's x for each relationship; NaN where it is missing, or impossible and dropped.
+
+    At a level that the terms lack, all of the factor's indicators are 0.
+    """
+    rows = np.empty((len(stress), len(table)))
+    factors: dict[Hashable, tuple[Ints, list[str]]] = {}
+    for k, relationship in enumerate(stress):
+        is_covariate = isinstance(relationship, COVARIATE_TERMS)
+        column = find(table, relationship.column, "covariates" if is_covariate else "stress")
+        if isinstance(relationship, Indicator):
+            if relationship.column not in factors:
+                factors[relationship.column] = _read_levels(column, screen)
+            codes, names = factors[relationship.column]
+            by_code = np.array([name == relationship.level if name else np.nan for name in names])
+            rows[k] = by_code[codes]
+            continue
         values = to_numbers(column)
         x = relationship._x(values)
         screen.missing(np.isnan(values), column.title)
-        remedy = f"For {type(relationship).__name__} it must be {relationship._rule}"
+        kind = "a covariate" if is_covariate else type(relationship).__name__
+        remedy = f"For {kind} it must be {relationship._rule}"
         wrong = ~np.isfinite(x) & ~np.isnan(values)
         screen.impossible(wrong, column.title, "impossible value{s}", remedy)
-        rows.append(np.where(wrong, np.nan, x))
-    return np.array(rows)
+        rows[k] = np.where(wrong, np.nan, x)
+    return rows
+
+
+def _read_levels(column: Column, screen: Screen) -> tuple[Ints, list[str]]:
+    """Each row's position among some names, of which a blank one is a missing value."""
+    codes, distinct = pd.factorize(column.values)
+    names = [*map(level_name, distinct), ""]
+    screen.missing(np.array([not name for name in names])[codes], column.title)
+    return codes, names
 
 
 def warn_of_categories(table: Table, stress: Sequence[Relationship]) -> None:
-    for relationship in stress:
+    for relationship in (r for r in stress if not isinstance(r, COVARIATE_TERMS)):
         column = find(table, relationship.column, "stress")
         if isinstance(column.values.dtype, pd.CategoricalDtype):
             warn(
                 f"{column.title} is categorical, but {type(relationship).__name__} takes its "
                 "labels as amounts and fits one slope. If they are amounts, make the column "
-                "numeric; if they are only names, fit each on its own with by=."
+                "numeric; if they are only names, "
+                "give it in covariates=, or fit each on its own with by=."
             )

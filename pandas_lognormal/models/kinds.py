@@ -7,6 +7,7 @@ from pandas_lognormal.lifedata.lives import LifeData, read_lives
 from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.common_sigma import CommonSigma
+from pandas_lognormal.models.covariates import CovariateRegression
 from pandas_lognormal.models.known_sigma import KnownSigma
 from pandas_lognormal.models.midpoint_bias import midpoint_bias, warn_of_midpoint_bias
 from pandas_lognormal.models.options import Options
@@ -18,6 +19,7 @@ from pandas_lognormal.models.threshold import FittedThreshold
 
 #: The first that the options ask for is fitted. It takes care of the others, or refuses them.
 KINDS: list[type[Model]] = [
+    CovariateRegression,
     RankRegression,
     Regression,
     FittedThreshold,
@@ -40,7 +42,7 @@ def kind_of(options: Options) -> type[Model]:
 
 
 def fit_table(table: Table, roles: Roles, options: Options) -> tuple[Model, LifeData]:
-    kind = kind_of(options)
+    kind, options = kind_of(options), options.for_table(table)
     data = read_lives(
         table, roles, options.known_threshold, options.stress, every_mode=kind.keeps_every_mode
     )

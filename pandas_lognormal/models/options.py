@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Literal, TypeAlias
 
@@ -14,6 +15,8 @@ from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.distributions.lognormal import Lognormal
 from pandas_lognormal.distributions.weibull import Exponential, Weibull
 from pandas_lognormal.exceptions import check_choice, listed
+from pandas_lognormal.lifedata.columns import Table
+from pandas_lognormal.lifedata.covariates import Covariates, as_covariates, covariate_terms
 from pandas_lognormal.lifedata.groups import Groups
 from pandas_lognormal.lifedata.query import by_group
 from pandas_lognormal.lifedata.stress import Relationship, Stresses, as_relationships
@@ -41,9 +44,12 @@ class Options:
     spread: Literal["own", "known", "common"] = "own"
     shrink: bool = False
     method: FitMethod = "mle"
+    #: The stresses; and after `for_table`, the terms of the covariates too.
     stress: tuple[Relationship, ...] = ()
     #: The known sigma or shape as it was given. A stored fit has it in its estimates instead.
     known: float | pd.Series | None = field(default=None, compare=False)
+    #: The labels and factors that `for_table` has yet to turn into terms.
+    covariates: tuple[Hashable, ...] = ()
 
     @classmethod
     def of(
@@ -56,6 +62,7 @@ class Options:
         shrink: bool = False,
         method: FitMethod = "mle",
         stress: Stresses = None,
+        covariates: Covariates = None,
     ) -> Options:
         check_choice("dist", dist, DISTRIBUTIONS)
         check_choice("ddof", ddof, [0, 1])
@@ -76,7 +83,13 @@ class Options:
             method,
             as_relationships(stress),
             None if isinstance(given, str) else given,
+            as_covariates(covariates),
         )
+
+    def for_table(self, table: Table) -> Options:
+        """With the terms that this table gives the covariates."""
+        terms = covariate_terms(table, self.covariates)
+        return replace(self, stress=self.stress + terms, covariates=())
 
     @property
     def distribution(self) -> type[Distribution]:

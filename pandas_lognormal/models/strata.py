@@ -11,12 +11,14 @@ import pandas as pd
 from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Status
-from pandas_lognormal.lifedata.groups import group_rows
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.blocks import by_rows
 from pandas_lognormal.numerics.segments import Segments
+
+_MANY_STRATA = 100_000
 
 
 @dataclass(frozen=True)
@@ -38,15 +40,14 @@ class Strata:
     def of(cls, model: Model, frame: pd.DataFrame, codes: Ints) -> Strata:
         """`codes` is each row's group among `model.layout.unit_groups`."""
         groups, x = np.arange(len(model.layout.modes)), None
-        by_row = model.read_conditions(frame, Screen(frame.index, model.layout.errors))
-        if by_row is not None:
-            # A missing stress is a stratum too, so that its rows keep their group's status.
-            keys = [np.where(codes < 0, np.nan, codes), *np.nan_to_num(by_row, nan=np.inf)]
-            codes, strata = group_rows(frame, keys)
-            found = strata.index.to_frame().to_numpy(dtype=float).T
-            groups, x = found[0].astype(np.intp), np.where(np.isinf(found[1:]), np.nan, found[1:])
+        screen = Screen(frame.index, model.layout.errors)
+        if isinstance(model, Regression) and (by_row := model.read_x(frame, screen)) is not None:
+            model.warn_of_unseen(frame, codes, by_row)
+            strata, examples = _alike(codes, len(groups), by_row)
+            codes, groups, x = strata, codes[examples], by_row.take(examples, axis=1)
         modes, fit_rows = model.layout.modes.take(groups)
-        return cls(model, codes, groups, modes, fit_rows, None if x is None else modes.spread(x))
+        x = modes.spread(x) if x is not None and model.layout.by_mode else x
+        return cls(model, codes, groups, modes, fit_rows, x)
 
     @cached_property
     def model(self) -> Model:
@@ -62,12 +63,31 @@ class Strata:
         return Competing(curve, Segments(padded(self.modes.sizes, 1)))
 
     def status(self) -> Ints:
-        status = worst_status(self.source.estimates.status[self.fit_rows], self.modes)
+        status = worst_status(self.model.estimates.status, self.modes)
         return padded(status, Status.unknown_group)[self.codes]
 
     def life(self, share: float) -> Floats:
         with np.errstate(all="ignore"):
             return self.curve.quantile(np.array(1 - share))[self.codes]
+
+
+def _alike(codes: Ints, groups: int, x: Floats) -> tuple[Ints, Ints]:
+    """Each row's stratum, and one row of each. A missing x is a value like any other."""
+    (rows,) = np.nonzero(codes >= 0)
+    keys, count = codes[rows].astype(np.int64), groups
+    for values in x:
+        own, distinct = pd.factorize(values[rows], use_na_sentinel=False)
+        keys, found = pd.factorize(keys * len(distinct) + own)
+        if (count := len(found)) > max(len(rows) / 2, _MANY_STRATA):  # too few are alike to matter
+            keys, count = np.arange(len(rows)), len(rows)
+            break
+    examples = np.empty(count, dtype=np.intp)
+    examples[keys] = rows
+    _, order, examples = Segments.sorting(codes[examples], groups, examples)
+    place, strata = np.empty(count, dtype=np.intp), np.full(len(codes), -1)
+    place[order] = np.arange(count)
+    strata[rows] = place[keys]
+    return strata, examples
 
 
 def at_rows(curve: LifeCurve | Competing, codes: Ints, method: str, *arguments: Floats) -> Floats:

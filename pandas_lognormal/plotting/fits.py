@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, cast, overload
 import numpy as np
 
 from pandas_lognormal.checks.nonparametric import estimate_steps, reaching_entry
+from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.covariates import CovariateRegression
 from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas, paper, ranking, stress
@@ -48,6 +50,7 @@ class FitPlots:
         groups: Groups = None,
         label: str | None = None,
         confidence: float | None = 0.90,
+        residuals: bool | None = None,
         panels: Literal[False] = False,
     ) -> Axes: ...
 
@@ -59,6 +62,7 @@ class FitPlots:
         groups: Groups = None,
         label: str | None = None,
         confidence: float | None = 0.90,
+        residuals: bool | None = None,
         panels: Literal[True],
     ) -> Panels: ...
 
@@ -70,6 +74,7 @@ class FitPlots:
         groups: Groups = None,
         label: str | None = None,
         confidence: float | None = 0.90,
+        residuals: bool | None = None,
         panels: bool,
     ) -> Axes | Panels: ...
 
@@ -80,22 +85,32 @@ class FitPlots:
         groups: Groups = None,
         label: str | None = None,
         confidence: float | None = 0.90,
+        residuals: bool | None = None,
         panels: bool = False,
     ) -> Axes | Panels:
         """The data, the fitted line and its pointwise band, on the distribution's own paper.
 
         With `panels`, each group has its own axes, and `ax` and the result are arrays of them.
         A stress fit shows each level, and `fit.at(...)` adds the use condition with its band.
+        With `residuals`, all of a group's rows are instead moved to one condition and one line.
+        That is the default with covariates, or with too many levels to draw.
 
         >>> ax = fan_fit.plot.probability()
         """
-        model, by_level = self._model, self._draws_levels
+        check_choice("residuals", residuals, [None, False, True])
+        model, by_level = self._model, self._by_level(residuals, groups)
         # Where the colours go to a group's levels, one pair of axes holds one group.
         selection = Selection.of(
             model, groups, 1 if by_level and not panels else canvas.MOST_GROUPS
         )
         title = f"{model.options.dist.capitalize()} probability plot"
-        pages = self._pages(selection, confidence, panels)
+        if by_level:
+            pages = [
+                stress.level_traces(self._regression(), k, confidence) for k in selection.shown
+            ]
+        else:
+            traces, remarks = self._traces(selection, confidence)
+            pages = [([trace], remarks) for trace in traces] if panels else [(traces, remarks)]
         panels |= len(pages) > 1
         names, notes = (paper.age_name(selection), NAMES["cdf"]), [*pages[0][1], selection.note]
         if not panels:
@@ -189,12 +204,34 @@ class FitPlots:
         """
         return ranking.lives(self._model, life, confidence, ax, groups, label)
 
+    def effects(
+        self,
+        *,
+        ax: Axes | None = None,
+        groups: Groups = None,
+        label: str | None = None,
+        confidence: float = 0.95,
+    ) -> Axes:
+        """The ratios of `fit.effects()` with their bounds, against a line at 1.
+
+        >>> fluid = pln.datasets.load("insulating_fluid")
+        >>> ax = fluid.lognorm.fit("minutes", covariates=[pln.Factor("kilovolts")]).plot.effects()
+        """
+        model = self._model
+        if not isinstance(model, CovariateRegression) or model.use is not None:
+            raise ValueError("plot.effects needs a fit made with covariates=, at no condition.")
+        return ranking.effects(model, confidence, ax, groups, label)
+
     def _regression(self) -> Regression:
         raise ValueError("plot.stress needs a fit made with stress=.")
 
-    def _pages(self, selection: Selection, confidence: float | None, panels: bool) -> list[Page]:
-        traces, notes = paper.traces(self._model, selection.shown, selection.labels, confidence)
-        return [([trace], notes) for trace in traces] if panels else [(traces, notes)]
+    def _by_level(self, residuals: bool | None, groups: Groups) -> bool:
+        if residuals:
+            raise ValueError("residuals=True needs a fit made with stress= or covariates=.")
+        return False
+
+    def _traces(self, selection: Selection, confidence: float | None) -> Page:
+        return paper.traces(self._model, selection.shown, selection.labels, confidence)
 
     def _curve(self, kind: str, ax: Axes | None, groups: Groups, label: str | None) -> Axes:
         model = self._model
@@ -226,8 +263,16 @@ class _StressPlots(FitPlots):
     def _regression(self) -> Regression:
         return self._model
 
-    def _pages(self, selection: Selection, confidence: float | None, panels: bool) -> list[Page]:
-        return [stress.level_traces(self._model, group, confidence) for group in selection.shown]
+    def _by_level(self, residuals: bool | None, groups: Groups) -> bool:
+        model = self._model
+        if residuals is not None:
+            return not residuals
+        if isinstance(model, CovariateRegression) and model.sample is not None:
+            return False
+        return stress.has_few_levels(model, Selection.of(model, groups).shown)
+
+    def _traces(self, selection: Selection, confidence: float | None) -> Page:
+        return stress.residual_traces(self._model, selection, confidence)
 
 
 def plots_of(model: Model) -> FitPlots:

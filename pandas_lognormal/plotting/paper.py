@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pandas_lognormal.checks.nonparametric import plotting_points, reaching_entry
 from pandas_lognormal.distributions.families import Family
+from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.plotting import canvas
@@ -40,19 +42,22 @@ def traces(
     labels: list[str],
     confidence: float | None,
     span: list[float] | None = None,
+    points: Sample | None = None,
 ) -> tuple[list[Trace], list[str]]:
     """These groups' points, lines and bands, and the notes that go with them.
 
     A use condition has no points of its own; its line covers the shares in `span`.
+    `points` stand in for the model's own rows, with ages counted from its threshold.
     """
     curve, notes = model.curve.take(shown), []
     clouds = [(np.empty(0), np.empty(0))] * len(shown)
     if model.sample is None:
         notes.append("no points, as this fit holds no data")
     elif span is None:
-        sample = model.sample.take(shown).tied
-        reached = reaching_entry(sample, curve)
-        segments, ages, shares = plotting_points(sample.after(curve.threshold), reached)
+        sample = (model.sample if points is None else points).take(shown).tied
+        seen = curve if points is None else replace(curve, threshold=0 * curve.threshold)
+        reached = reaching_entry(sample, seen)
+        segments, ages, shares = plotting_points(sample.after(seen.threshold), reached)
         notes.append(entry_note(reached))
         pairs = zip(*(np.split(part, segments.ends[:-1]) for part in (ages, shares)), strict=True)
         clouds = [

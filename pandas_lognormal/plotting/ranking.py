@@ -1,4 +1,4 @@
-"""Groups ranked by reliable life."""
+"""Estimates and their bounds as bars: groups ranked by reliable life, and ratios of lives."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.exceptions import counted
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.covariates import CovariateRegression
 from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.plotting import canvas
 from pandas_lognormal.plotting.canvas import Groups
@@ -79,6 +81,48 @@ def lives(
     return sheet.ax
 
 
+@np.errstate(all="ignore")
+def effects(
+    model: CovariateRegression,
+    confidence: float,
+    ax: Axes | None,
+    groups: Groups,
+    label: str | None,
+) -> Axes:
+    table = model.effects(Level.of(confidence), "wald" if model.sample is None else "auto")
+    each = len(table) // max(len(model.index), 1)
+    selection = Selection.of(model, groups, max(MOST_ROWS // max(each, 1), 1))
+    table = table.iloc[(selection.shown * each + np.arange(each)[:, None]).ravel()]
+    ratio, lower, upper = table[["ratio", "lower", "upper"]].to_numpy().T
+    ends = np.r_[1, lower, upper]
+    ends = ends[(ends > 0) & (ends < np.inf)]
+    anchors = np.r_[1, ratio, lower[upper == np.inf], upper[lower == 0]]
+    anchors = anchors[(anchors > 0) & (anchors < np.inf)]
+    reach = np.array([max(ends.min(), anchors.min() / 10), min(ends.max(), anchors.max() * 10)])
+    left, right = reach * max(reach[1] / reach[0], 1.01) ** np.array([-0.12, 0.12])
+
+    terms = map(canvas.plain, table.index.get_level_values("term"))
+    names = [f"{t}, {g}" if g else t for t, g in zip(terms, selection.labels * each, strict=True)]
+    reasons = [status.replace("_", " ") for status in table["status"]]
+    remarks = [
+        "" if k else reason
+        for k, reason in zip(np.isnan(lower) | ~np.isnan(ratio), reasons, strict=True)
+    ]
+    sheet = Sheet.on(ax, label, selection.name, height=1.9 + 0.23 * len(names))
+    colour = canvas.colour(sheet.colours(1)[0])
+    bars = _Bars(names, remarks, reasons, ratio, lower, upper, colour)
+    sheet.kept.setdefault("bars", []).append(bars)
+    _draw(sheet, *sheet.span("ratios", left, right))
+    sheet.ax.axvline(1, color="0.3", linewidth=0.8, zorder=1)
+    sheet.legend([(sheet.ax.plot([], [], "o-", color=colour, markersize=5)[0], "")])
+    bounds = f"{100 * confidence:g}% {'Wald ' * (model.sample is None)}bounds"
+    notes = [canvas.plain(model.remarks()[-1]), bounds, selection.note]
+    sheet.describe(
+        "Ratios of lives", "Times as long: than the reference, or for one more unit", "", notes
+    )
+    return sheet.ax
+
+
 def _draw(sheet: Sheet, left: float, right: float) -> None:
     """Draw every fit's bars afresh, with those of the same group next to each other."""
     ax, layers = sheet.ax, sheet.kept["bars"]
@@ -100,7 +144,7 @@ def _draw(sheet: Sheet, left: float, right: float) -> None:
             text = f"no estimate: {reasons[k]}"
             drawn.append(ax.text(left * 1.05, rows[k], text, va="center", fontsize=8, color="0.35"))
     names = [
-        f"{group} ({count})" if group else count
+        f"{group} ({count})" if group and count else group or count
         for bars in layers
         for group, count in zip(bars.groups, bars.counts, strict=True)
     ]

@@ -10,9 +10,17 @@ import numpy as np
 
 from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.stress import Arrhenius, InversePower, Relationship, offset
+from pandas_lognormal.lifedata.stress import (
+    COVARIATE_TERMS,
+    Arrhenius,
+    Indicator,
+    InversePower,
+    Relationship,
+    described,
+    offset,
+)
 from pandas_lognormal.models.regression import Regression
-from pandas_lognormal.numerics.arrays import Floats
+from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.plotting import canvas, paper
 from pandas_lognormal.plotting.selection import Selection
 from pandas_lognormal.plotting.sheet import Sheet
@@ -24,6 +32,26 @@ if TYPE_CHECKING:
 _PERCENTILES = {0.9: ":", 0.5: "-", 0.1: "--"}
 
 
+def has_few_levels(model: Regression, groups: Ints) -> bool:
+    """Whether these groups' levels are few enough, or full enough, to be drawn one by one."""
+    if model.sample is None:
+        return True
+    sample = model.sample.take(groups)
+    levels = sample.by_level()[1].sizes
+    return bool(((levels <= canvas.MOST_GROUPS) | (levels * 5 <= sample.units())).all())
+
+
+def residual_traces(
+    model: Regression, selection: Selection, confidence: float | None
+) -> tuple[list[paper.Trace], list[str]]:
+    """Each group's rows on one line, moved to the use condition or else to their average one."""
+    points = model.residuals("A plot of the residuals").sample
+    where = "the average conditions" if model.use is None else "the use condition"
+    there = model.amid_the_data if model.use is None else model
+    drawn, notes = paper.traces(there, selection.shown, selection.labels, confidence, points=points)
+    return drawn, [f"residuals: ages moved to {where}", *notes]
+
+
 def level_traces(
     model: Regression, group: int, confidence: float | None
 ) -> tuple[list[paper.Trace], list[str]]:
@@ -31,7 +59,7 @@ def level_traces(
     drawn: list[paper.Trace] = []
     stress, notes = model.stress, []
     if model.sample is not None:
-        sample, _, x = model.sample.take(np.array([group])).by_level()
+        sample, _, x = model.informative("A plot").take(np.array([group])).by_level()
         levels = np.sort(
             np.argsort(-sample.units(sample.failed), kind="stable")[: canvas.MOST_GROUPS]
         )
@@ -62,17 +90,20 @@ def life_against_stress(
 ) -> Axes:
     stress = model.stress
     columns = [relationship.column for relationship in stress]
-    check_choice("column", columns[0] if column is None else column, columns)
+    numbers = [r.column for r in stress if not isinstance(r, Indicator)]
+    if not numbers:
+        raise ValueError("plot.stress needs a stress or a number. For factors, use plot.effects.")
+    column = numbers[0] if column is None else column
+    check_choice("column", column, numbers)
     check_choice("life_axis", life_axis, [None, "x", "y"])
     if len(set(columns)) > 1 and model.use is None:
         raise ValueError(
             "With several stresses, say where to hold the others: fit.at({...}).plot.stress()."
         )
-    column = columns[0] if column is None else column
     along = np.array([name == column for name in columns])
     shown = stress[columns.index(column)]
     sideways = life_axis == "x" or (life_axis is None and isinstance(shown, InversePower))
-    sample = model.rows("A life-stress plot").take(selection.shown)
+    sample = model.informative("A life-stress plot").take(selection.shown)
     sheet = Sheet.on(ax, label, selection.name)
     # A further fit goes on the scales that are there, on which it may be a curve.
     ax, (scale, sideways) = sheet.ax, sheet.kept.setdefault("stress", (shown, sideways))
@@ -129,8 +160,9 @@ def life_against_stress(
         f" ({'' if shown.unit == 'K' else '°'}{shown.unit})" if isinstance(shown, Arrhenius) else ""
     )
     names = [canvas.plain(column) + unit, selection.axis_name("Life")][:: -1 if sideways else 1]
+    kinds = [type(r).__name__ for r in stress if not isinstance(r, COVARIATE_TERMS)]
     notes = [
-        f"{model.options.dist.capitalize()}, {' and '.join(type(r).__name__ for r in stress)}",
+        f"{model.options.dist.capitalize()}, {' and '.join(kinds) or 'with covariates'}",
         "lives moved to the use values of the other stresses" * (not along.all()),
         "inspected failures at the inspection that found them" * bool(sample.inspected().any()),
         selection.note,
@@ -187,7 +219,4 @@ def _rule(ax: Axes, shown: Relationship, levels: Floats, sideways: bool) -> None
 
 
 def _name(stress: tuple[Relationship, ...], x: Floats) -> str:
-    values = {r.column: r._stress(level) for r, level in zip(stress, x, strict=True)}
-    return canvas.plain(
-        ", ".join(f"{name} {round(float(value), 9):.6g}" for name, value in values.items())
-    )
+    return canvas.plain(", ".join(f"{name} {at}" for name, at in described(stress, x).items()))

@@ -18,7 +18,7 @@ from pandas_lognormal.lifedata.groups import Groups, Key
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.periods import Periods
 from pandas_lognormal.lifedata.sample import Sample
-from pandas_lognormal.lifedata.stress import RELATIONSHIPS
+from pandas_lognormal.lifedata.stress import COVARIATE_TERMS, RELATIONSHIPS
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.kinds import kind_of
 from pandas_lognormal.models.options import Options
@@ -27,6 +27,7 @@ from pandas_lognormal.numerics.segments import Segments
 
 VERSION = 1
 _OPTIONS = ("dist", "ddof", "threshold", "spread", "shrink", "method")
+_TERMS = RELATIONSHIPS | {kind.__name__: kind for kind in COVARIATE_TERMS}
 
 
 class State(TypedDict):
@@ -101,8 +102,7 @@ def from_state(state: State) -> Model:
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None
     stress = tuple(
-        RELATIONSHIPS[kind](_label(column), *rest)
-        for kind, column, *rest in settings.get("stress", [])
+        _TERMS[kind](_label(column), *rest) for kind, column, *rest in settings.get("stress", [])
     )
     options = Options(**settings["model"], stress=stress)
     return kind_of(options)(options, layout, _estimates(columns), sample)

@@ -1,4 +1,4 @@
-"""The methods that only a fit made with `stress=` has, until it is taken to a condition."""
+"""The methods that only a fit with `stress=` or `covariates=` has, until it is at a condition."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import pandas as pd
 from pandas_lognormal.bounds.level import Level, Side
 from pandas_lognormal.bounds.methods import BoundsMethod
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.covariates import CovariateRegression
 from pandas_lognormal.models.regression import Condition, Regression
 
 F = TypeVar("F", bound="FitStresses")
@@ -18,7 +19,9 @@ Method = TypeVar("Method", bound=Callable[..., object])
 
 def _regression(fit: FitStresses) -> Regression:
     if not isinstance(fit._model, Regression) or fit._model.use is not None:
-        raise AttributeError("Only a fit made with stress= has this, and not after at(...).")
+        raise AttributeError(
+            "Only a fit made with stress= or covariates= has this, and not after at(...)."
+        )
     return fit._model
 
 
@@ -42,7 +45,7 @@ class FitStresses:
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """The `estimate` and `se` of b0 and of each Ea (in eV), n or slope, by group.
+        """The `estimate` and `se` of b0 and of each Ea (in eV), n, slope or level, by group.
 
         >>> motor_fit.coefficients.round(3)
               estimate     se
@@ -53,10 +56,30 @@ class FitStresses:
         return _regression(self).coefficients()
 
     @_only_with_stresses
+    def effects(self, confidence: float = 0.95, *, method: BoundsMethod = "auto") -> pd.DataFrame:
+        """How many times longer lives are at each level of a factor than at its reference, or for
+        one more unit of a number, with the other covariates and stresses held.
+
+        A row for each group and term has the `ratio`, its two-sided bounds `lower` and `upper`,
+        the `p_value` of a ratio of 1, and a `status`. `method` is that of `interval`.
+
+        >>> fluid = pln.datasets.load("insulating_fluid")
+        >>> fluid.lognorm.fit("minutes", covariates=["kilovolts"]).effects().round(2)
+                   ratio  lower  upper  p_value status
+        term
+        kilovolts    0.6   0.53   0.69      0.0     ok
+        """
+        if not isinstance(model := _regression(self), CovariateRegression):
+            raise ValueError(
+                "effects needs a fit made with covariates=. For a stress, use acceleration_factor."
+            )
+        return model.effects(Level.of(confidence), method)
+
+    @_only_with_stresses
     def at(self: F, condition: Condition) -> F:
         """The fit at use conditions, with the whole model's uncertainty.
 
-        Each stress takes a number, or a Series by group.
+        Each stress or covariate takes a number or a level, or a Series by group.
 
         >>> round(motor_fit.at({"celsius": 130}).reliable_life(0.90))
         21938

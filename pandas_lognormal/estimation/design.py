@@ -1,0 +1,164 @@
+"""What each group's rows can say about the terms, when groups differ in the levels they have.
+
+A level with no failure has an infinite life, at which its rows add nothing to the likelihood. In
+the other rows some terms are *aliased*: fixed by earlier ones, as an absent level is always 0 and
+a reference is 1 less the other levels. Those get a slope of 0, and the rest are fitted. A life or
+a ratio is *estimable* if its terms obey the same relations, since that 0 then makes no difference.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pandas_lognormal.distributions.families import Family
+from pandas_lognormal.estimation.estimates import Estimates
+from pandas_lognormal.estimation.regression import regress_block, stress_reach
+from pandas_lognormal.lifedata.sample import Sample
+from pandas_lognormal.lifedata.stress import Indicator, Relationship
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.blocks import by_blocks
+
+ABSENT, UNFAILED, FAILED = 0, 1, 2
+_LEAST_VARIANCE = 1e-9  # the share of a term's variance that earlier terms must leave
+_ROUNDING = 1e-6
+
+
+class Design(NamedTuple):
+    """The last axis of each array runs over the groups."""
+
+    #: x[j] = constant[j] + sum of aliases[j, k] * x[k]. A fitted term is its own alias.
+    constant: Floats
+    aliases: Floats
+    #: By how much an x may miss that.
+    slack: Floats
+    #: ABSENT, UNFAILED or FAILED for each level. A number is FAILED.
+    seen: Floats
+
+    @classmethod
+    def of(cls, rows: Sample, seen: Floats) -> Design:
+        """Sweep the terms' correlations, in order. `rows` are the informative ones."""
+        assert rows.stress is not None
+        segments, size = rows.segments, len(seen)
+        counts = np.maximum(segments.sizes, 1)
+        mean = segments.sum(rows.stress) / counts
+        varies = stress_reach(rows) > 1e-12 * np.abs(mean)
+        centred = rows.stress - segments.spread(mean)
+        left = np.zeros((size, size, len(rows)))
+        for j, k in zip(*np.triu_indices(size), strict=True):
+            left[j, k] = left[k, j] = segments.sum(centred[j] * centred[k]) / counts
+        deviation = np.where(varies, np.sqrt(np.einsum("iig->ig", left)), 0)
+        unit = np.where(varies, deviation, 1)
+        left *= varies / unit * (varies / unit)[:, None]
+        fitted = np.zeros_like(varies)
+        for j in range(size):
+            fitted[j] = left[j, j] > _LEAST_VARIANCE
+            row = np.where(fitted[j], left[j] / np.where(fitted[j], left[j, j], 1), 0)
+            left -= left[:, j, None] * row
+            left[j] = row
+        aliases = np.where(np.abs(left) > _ROUNDING, left, 0).transpose(1, 0, 2)
+        aliases = aliases * unit[:, None] / unit
+        constant = mean - np.einsum("jkg,kg->jg", aliases, mean)
+        return cls(constant, aliases, 1e-3 * deviation + 1e-9 * np.abs(mean), seen)
+
+    def stored(self) -> dict[str, Floats]:
+        return {
+            _key(name, at): values[at]
+            for name, values in self._asdict().items()
+            for at in np.ndindex(values.shape[:-1])
+        }
+
+    @classmethod
+    def restored(cls, extra: Mapping[str, Floats], size: int) -> Design:
+        def part(name: str) -> Floats:
+            shape = (size, size) if name == "aliases" else (size,)
+            values = np.array([extra[_key(name, at)] for at in np.ndindex(shape)])
+            return values.reshape(*shape, values.shape[-1])
+
+        return cls._make(map(part, cls._fields))
+
+    @property
+    def fitted(self) -> Mask:
+        return np.einsum("iig->ig", self.aliases) != 0
+
+    def covers(self, groups: Ints, x: Floats) -> Mask:
+        """Whether the life of each of these groups is estimable at its x."""
+        covered = np.ones(len(groups), dtype=bool)
+        for j in np.flatnonzero(~self.fitted.all(axis=1)):
+            miss = x[j] - self.constant[j][groups]
+            for k in np.flatnonzero(self.aliases[j].any(axis=1)):
+                miss -= self.aliases[j, k][groups] * x[k]
+            covered &= np.abs(miss) <= self.slack[j][groups]
+        return covered
+
+    def compares(self, step: Floats) -> Mask:
+        """Whether each group's change of life over this step in x is estimable."""
+        parts = self.aliases * step
+        miss = np.abs(step - parts.sum(axis=1))
+        return (miss <= _ROUNDING * np.abs(parts).sum(axis=1)).all(axis=0)
+
+
+def _key(name: str, at: tuple[int, ...]) -> str:
+    return "_".join(["design", name, *map(str, at)])
+
+
+def by_size(fitted: Mask, wanted: Mask) -> Iterator[tuple[Ints, Ints]]:
+    """The wanted groups that fit as many terms as each other, and which terms each one fits."""
+    sizes = fitted.sum(axis=0)
+    for size in np.unique(sizes[wanted]):
+        (groups,) = np.nonzero(wanted & (sizes == size))
+        yield groups, np.argsort(~fitted[:, groups], axis=0, kind="stable")[:size]
+
+
+def places(terms: Ints, size: int) -> Ints:
+    """Where mu, the slopes of these terms and sigma are, among `size` parameters."""
+    return np.pad(terms + 1, [(1, 1), (0, 0)], constant_values=[(0, size - 1), (0, 0)])
+
+
+def informative(sample: Sample, seen: Floats) -> Sample:
+    """Without the rows at a level that has no failure."""
+    assert sample.stress is not None
+    idle = np.zeros(sample.segments.rows, dtype=bool)
+    for j in np.flatnonzero((seen == UNFAILED).any(axis=1)):
+        idle |= sample.segments.spread(seen[j] == UNFAILED) & (sample.stress[j] == 1)
+    return sample.where(~idle) if idle.any() else sample
+
+
+def regress_on_levels(
+    sample: Sample,
+    family: Family,
+    terms: Sequence[Relationship],
+    threshold: Floats,
+    sigma: Floats | None,
+) -> Estimates:
+    """As `regress`, with each group's `Design` among the extras."""
+
+    def block(span: slice) -> Estimates:
+        raw = sample.block(span)
+        estimates, seen = Estimates.blank(raw, threshold[span]), _levels_seen(raw, terms)
+        rows = informative(raw, seen)
+        design = Design.of(rows, seen)
+        for groups, fitted in by_size(design.fitted, estimates.failures > 0):
+            part = rows if len(groups) == len(rows) else rows.take(groups)
+            known = None if sigma is None else sigma[span][groups]
+            fit = regress_block(part, family, terms, threshold[span][groups], known, fitted)
+            at = places(fitted, len(estimates.parameters))
+            estimates.parameters[:, groups] = estimates.covariance[:, :, groups] = 0 * fit.mu
+            estimates.parameters[at, groups] = fit.parameters
+            estimates.covariance[at[:, None], at, groups] = fit.covariance
+            estimates.status[groups], estimates.loglik[groups] = fit.status, fit.loglik
+        return estimates.with_extra({**design.stored(), "locations": 1.0 + design.fitted.sum(0)})
+
+    return by_blocks(block, sample.segments.sizes)._replace(known_sigma=sigma)
+
+
+def _levels_seen(sample: Sample, terms: Sequence[Relationship]) -> Floats:
+    assert sample.stress is not None
+    seen, failed = np.full((len(terms), len(sample)), float(FAILED)), sample.failed
+    for j, term in enumerate(terms):
+        if isinstance(term, Indicator):
+            here = sample.stress[j] == 1
+            seen[j] = 1.0 * sample.segments.any(here) + sample.segments.any(here & failed)
+    return seen
