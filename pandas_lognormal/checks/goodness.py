@@ -35,6 +35,7 @@ _ROWS_TO_A_LEVEL = 5  # with so many on average, each level of stress has a test
 def goodness_of_fit(model: Model, samples: int, rng: Seed) -> pd.DataFrame:
     check_samples(samples)
     model.require("goodness_of_fit")
+    judged: Model
     if isinstance(model, Regression):
         # The residuals are the same at any condition, and some conditions have no estimate.
         model = model.amid_the_data

@@ -9,6 +9,7 @@ a ratio is *estimable* if its terms obey the same relations, since that 0 then m
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Design(NamedTuple):
         varies = stress_reach(rows) > 1e-12 * np.abs(mean)
         centred = rows.stress - segments.spread(mean)
         left = np.zeros((size, size, len(rows)))
-        for j, k in zip(*np.triu_indices(size), strict=True):
+        for j, k in combinations_with_replacement(range(size), 2):
             left[j, k] = left[k, j] = segments.sum(centred[j] * centred[k]) / counts
         deviation = np.where(varies, np.sqrt(np.einsum("iig->ig", left)), 0)
         unit = np.where(varies, deviation, 1)

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.estimation.estimates import Status
 from pandas_lognormal.exceptions import counted
+from pandas_lognormal.lifedata.stress import term_names
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.covariates import CovariateRegression
 from pandas_lognormal.numerics.arrays import Floats
@@ -116,7 +117,8 @@ def effects(
     sheet.ax.axvline(1, color="0.3", linewidth=0.8, zorder=1)
     sheet.legend([(sheet.ax.plot([], [], "o-", color=colour, markersize=5)[0], "")])
     bounds = f"{100 * confidence:g}% {'Wald ' * (model.sample is None)}bounds"
-    notes = [canvas.plain(model.remarks()[-1]), bounds, selection.note]
+    references = [canvas.plain(term_names(model.stress)[j + 1]) for *_, j in model.factors.values()]
+    notes = [f"against {', '.join(references)}" * bool(references), bounds, selection.note]
     sheet.describe(
         "Ratios of lives", "Times as long: than the reference, or for one more unit", "", notes
     )
