@@ -7,7 +7,7 @@ structured array. Their rows are matched by position, and a `sample_weight` coun
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, TypeVar
@@ -31,6 +31,7 @@ from pandas_lognormal.checks.held_out import read_in_order, require_same_unit, s
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.exceptions import LifeDataError, collected, counted, listed, warn
 from pandas_lognormal.lifedata.ages import find_ages, read_ages
+from pandas_lognormal.lifedata.covariates import Covariates
 from pandas_lognormal.lifedata.groups import By
 from pandas_lognormal.lifedata.lives import Layout
 from pandas_lognormal.lifedata.roles import Roles
@@ -123,7 +124,7 @@ class LifeRegressor(RegressorMixin, _LifeEstimator):
         self,
         by: By = None,
         *,
-        covariates: Sequence[Hashable] | Hashable = None,
+        covariates: Covariates = None,
         dist: DistName = "lognormal",
         shrink: bool = False,
         sigma: GivenSpread = None,

@@ -77,6 +77,28 @@ def test_a_new_group_keeps_its_stress():
     )
 
 
+def test_an_unseen_level_falls_back_and_a_new_group_keeps_its_covariates():
+    halves, terms = X.assign(half=X["tag"] % 2), ["site", "load"]
+    model = LifeRegressor(by="half", covariates=terms).fit(halves, y)
+    table, use = halves.join(y), {"site": "b", "load": 1.5}
+    assert model.predict(halves[:3].assign(half=[1, 7, 1], site=[*"bbz"], load=1.5)) == approx(
+        [
+            table.lognorm.fit(by="half", covariates=terms).at(use).median()[1],
+            table.lognorm.fit(covariates=terms).at(use).median(),
+            y.lognorm.fit().median(),
+        ]
+    )
+
+
+def test_a_search_finds_a_covariate_though_some_folds_lack_a_level():
+    rare = X.assign(site=["rare", *X["site"][1:]])
+    loaded = y.assign(age=y["age"] / X["load"] ** 2)
+    grid = {"covariates": [None, ["site"], ["site", "load"]]}
+    search = GridSearchCV(LifeRegressor(), grid, cv=3, error_score="raise").fit(rare, loaded)
+    assert search.best_params_ == {"covariates": ["site", "load"]}
+    assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_search_picks_the_true_grouping_with_pooling_and_does_not_warn(seed):
     grid = {"by": [None, "site", "tag", "lot"], "shrink": [False, True]}

@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Status, status_names
-from pandas_lognormal.exceptions import LifeDataError, collected, counted, listed, warn
+from pandas_lognormal.exceptions import LifeDataError, counted, listed, warn
 from pandas_lognormal.lifedata.columns import LOST, ColumnLike, has_label, is_label
 from pandas_lognormal.lifedata.groups import GroupedRows, Groups
 from pandas_lognormal.lifedata.lives import Layout, LifeData, read_lives
@@ -22,6 +22,7 @@ from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.units import warn_of_another_unit
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.models.strata import Strata, worst_status
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, whole
 from pandas_lognormal.numerics.segments import Segments
@@ -92,17 +93,20 @@ def score_table(model: Model, frame: pd.DataFrame, given: Roles) -> pd.DataFrame
         scored = _suspended(scored, names.get_indexer(modes)[copied] != of_lines[lines])
     scores = score_rows(strata.model.curve.take(curves), scored)
 
-    status = model.estimates.status
-    if modes is None:  # a row's own values can spoil it, in a group that has an estimate
-        segments, order, _ = Segments.sorting(lines, len(status), scores.loglik)
-        of_rows = worst_status(strata.status()[positions[known]][order], segments)
-        status = np.where(segments.sizes > 0, of_rows, status)
+    # A row's own values can leave it with no estimate, in a group that has one. But at a level
+    # that has had no failure the fit expects none, and a survivor there is as it foretold.
+    of_rows = strata.model.estimates.status[curves]
+    foretold = (of_rows == Status.no_failures) & model.has_estimate[lines] & ~scored.failed
+    scores.expected[foretold], scores.loglik[foretold], of_rows[foretold] = 0, 0, Status.ok
+    segments, _, of_rows = Segments.sorting(lines, len(model.index), of_rows)
+    status = np.where(segments.sizes > 0, worst_status(of_rows, segments), model.estimates.status)
     totals = {"n": 1, "failures": scored.failed, **scores._asdict()}
     columns = {
         name: np.bincount(lines, scored.weights * values, len(status)).astype(float)
         for name, values in totals.items()
     }
-    _warn_of_unscored(columns, layout.groups)
+    # `Strata` has warned of the levels that the fit never saw.
+    _warn_of_unscored(np.isnan(columns["loglik"]) & (status != Status.unknown_group), layout.groups)
 
     everyone = Groups(layout.unit_groups.keys, index)
     new, n, failures = _unknown(layout, everyone, codes[positions], rows, modes)
@@ -122,8 +126,8 @@ def _read(model: Model, frame: pd.DataFrame, given: Roles, codes: Ints) -> LifeD
     layout, screen = model.layout, Screen(frame.index, model.layout.errors)
     names = [repr(key.name) for key in layout.unit_groups.keys if key.name is not None]
     screen.missing(codes < 0, " or ".join(names) or "the key")
-    with collected():  # `Strata` reads them again, and warns then
-        model.read_conditions(frame, screen)
+    if isinstance(model, Regression):
+        model.read_x(frame, screen)
     data = read_in_order(frame, _roles(layout, frame, given), screen)
     require_same_unit(data, layout)
     return data
@@ -179,8 +183,8 @@ def _unknown(
     return new, n[codes[first]], np.bincount(lines, failed, len(new))
 
 
-def _warn_of_unscored(columns: dict[str, Floats], groups: Groups) -> None:
-    if not (gaps := np.isnan(columns["loglik"])).any():
+def _warn_of_unscored(gaps: Mask, groups: Groups) -> None:
+    if not gaps.any():
         return
     if not groups.keys:
         warn("There is no score, because the fit has no estimate for some rows; see the status.")

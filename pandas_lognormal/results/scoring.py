@@ -36,7 +36,9 @@ class FitScoring:
         `ddof=1` has moved sigma from the maximum.
 
         There is a line for each line of `params`, then one for each group or failure mode that
-        the fit never saw. A group's scores are NaN if any of its rows has no estimate.
+        the fit never saw. A group's scores are NaN if any of its rows has no estimate, as at
+        a new level of a covariate. At a level that has had no failure the fit expects none, so
+        only a failure there gives NaN.
 
         Parameters
         ----------

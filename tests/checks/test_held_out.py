@@ -92,6 +92,35 @@ def test_a_stress_fit_takes_each_row_at_its_own_stress():
     assert_frame_equal(gapped, fit.score(rows[1:]))
 
 
+def test_a_covariate_fit_takes_each_row_at_its_own_values():
+    fit, rows = fitted(by=None, covariates=["part", "volts"]), lives(1)
+    b0, of_b, slope = fit.coefficients["estimate"]
+    mu = b0 + of_b * (rows["part"] == "b") + slope * rows["volts"]
+    expected = by_scipy(stats.lognorm(fit.sigma, scale=np.exp(mu)), rows["hours"], rows["broke"])
+    assert fit.score(rows)[["expected", "loglik"]].iloc[0].tolist() == approx(expected)
+
+
+def test_a_new_level_spoils_only_its_group_and_gets_one_warning():
+    fit, rows = fitted(covariates=["mode"]), lives(1)
+    rows.loc[(rows["part"] == "b").idxmax(), "mode"] = "rust"
+    with pytest.warns(pln.UnknownGroupWarning, match="'rust'") as caught:
+        table = fit.score(rows)
+    assert len(caught) == 1 and table["n"].sum() == len(rows)
+    assert table["status"].tolist() == ["ok", "unknown_group"]
+    assert table["loglik"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize("options", [{}, {"failure_mode": "mode"}])
+def test_only_a_failure_spoils_the_score_at_a_level_that_had_none(options):
+    rows = lives(0).assign(maker=lambda d: np.where(~d["broke"] & (d["volts"] == 1), "new", "old"))
+    fit = rows.lognorm.fit("hours", failed="broke", by="part", covariates="maker", **options)
+    names = ["n", "failures", "loglik", "status"]
+    assert_frame_equal(fit.score(rows)[names], fit.params[names])
+    with pytest.warns(pln.FitWarning, match="No score for"):
+        table = fit.score(rows.assign(broke=True))
+    assert table["loglik"].isna().all() and set(table["status"]) == {"no_failures"}
+
+
 def test_each_mode_takes_the_failures_of_the_others_as_suspensions():
     fit, rows = fitted(failure_mode="mode"), lives(1)
     rows["mode"] = rows["mode"].where(rows["broke"])
