@@ -133,11 +133,10 @@ def _watchlist(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame
     options: dict[str, Any] = {
         role: data[role] for role in ("time", "failed", "censored") if role in data
     }
+    options |= given(args, "prefix") | lives.running
     for role, word in given(args, "horizon", "cost").items():
         options[role] = inputs.resolve(frame, word, role, args)
-    return inputs.at_use(fit, args).watchlist(
-        frame, **options, **lives.running, **given(args, "prefix")
-    )
+    return inputs.at_use(fit, args).watchlist(frame, **options)
 
 
 def _model(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:

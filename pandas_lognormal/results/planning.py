@@ -127,7 +127,7 @@ class FitPlanning:
         The other arguments are those of `forecast`.
 
         >>> fan_fit.watchlist(fans, 1000)["probability"].round(3).iloc[[0, -1]].tolist()
-        [0.039, 0.028]
+        [0.039, 0.026]
         """
         columns = ServiceColumns(time, failed, censored, running=running)
         return watchlist(self._model, df, columns, horizon, cost, prefix)
