@@ -52,6 +52,12 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
     fit = command("fit", "print a summary with a row for each group", _model)
     fit.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, at any --use")
+    fit.add_argument(
+        "--effects",
+        action="store_true",
+        default=None,
+        help="print the ratios of lives for --covariates instead",
+    )
     augment = command("augment", "add reliability, hazard and reliable life to each row", _model)
     augment.add_argument("--life", type=float, help="the share that survives (0.90 is B10)")
     augment.add_argument("--mission", help="a further time to survive: a number or a column")
@@ -94,13 +100,25 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         add("--running-values", **_VALUES, help="the values of --running that mean in service")
     for sub in (augment, forecast, watchlist):
         sub.add_argument("--fit", type=Path, help="use this saved fit instead of fitting")
-    compare = command("compare", "compare lognormal, Weibull and exponential for each group")
+    compare = command(
+        "compare", "compare lognormal, Weibull and exponential for each group", _terms
+    )
     backtest = command(
         "backtest", "show how forecasts would have done, and calibrate the next", _model, _periods
     )
     for sub in (fit, compare, backtest):
         sub.add_argument("--plot", type=Path, metavar="FILE", help="draw a .png, .svg or .pdf")
-    kinds = ["probability", "reliability", "cdf", "pdf", "hazard", "lives", "stress"]
+    kinds = [
+        "probability",
+        "reliability",
+        "cdf",
+        "pdf",
+        "hazard",
+        "lives",
+        "stress",
+        "residuals",
+        "effects",
+    ]
     fit.add_argument("--plot-kind", choices=kinds, help="by default, probability")
     return top, commands.choices
 
@@ -142,6 +160,12 @@ def _model(sub: argparse.ArgumentParser) -> None:
     add("--sigma", type=_number_or("common"), help="a lognormal's known sigma, or common")
     add("--shape", type=_number_or("common"), help="a Weibull's known shape, or common")
     add("--shrink", action="store_true", default=None, help="let groups borrow from the fleet")
+    _terms(sub)
+    add("--use", nargs="+", action="extend", metavar="COLUMN=VALUE", help="the conditions in use")
+
+
+def _terms(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("what life depends on").add_argument
     for flag in ("--arrhenius", "--eyring"):
         add(
             flag,
@@ -152,7 +176,14 @@ def _model(sub: argparse.ArgumentParser) -> None:
         )
     for flag in ("--inverse-power", "--log-linear"):
         add(flag, nargs=1, action="append", metavar="COLUMN", help="another stress")
-    add("--use", nargs="+", action="extend", metavar="COLUMN=VALUE", help="the stresses in use")
+    add("--covariates", nargs="+", action="extend", metavar="COLUMN", help="numbers, or names")
+    add(
+        "--reference",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN=LEVEL",
+        help="the level that a covariate's others are measured against; its values are then names",
+    )
 
 
 def _periods(sub: argparse.ArgumentParser) -> None:

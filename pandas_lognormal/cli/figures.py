@@ -30,8 +30,12 @@ def save(path: Path, draw: Callable[[], Figure]) -> None:
 
 
 def of_fit(fit: Fit, kind: str, confidence: float | None) -> Figure:
-    has_bounds = kind in ("probability", "lives") and confidence is not None
-    return getattr(fit.plot, kind)(**({"confidence": confidence} if has_bounds else {})).figure
+    options: dict[str, object] = {}
+    if kind == "residuals":
+        kind, options = "probability", {"residuals": True}
+    if kind in ("probability", "lives", "effects") and confidence is not None:
+        options["confidence"] = confidence
+    return getattr(fit.plot, kind)(**options).figure
 
 
 def of_comparison(frame: pd.DataFrame, data: dict[str, Any]) -> Figure:
@@ -40,5 +44,7 @@ def of_comparison(frame: pd.DataFrame, data: dict[str, Any]) -> Figure:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # compare has already given them
         for dist, ax in zip(("lognormal", "weibull"), axes, strict=True):
-            frame.lognorm.fit(**data, dist=dist).plot.probability(ax=ax)
+            frame.lognorm.fit(**data, dist=dist).plot.probability(
+                ax=ax, residuals=bool({"stress", "covariates"} & set(data))
+            )
     return figure

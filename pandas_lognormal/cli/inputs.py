@@ -14,7 +14,8 @@ import pandas as pd
 from pandas_lognormal.cli.arguments import given
 from pandas_lognormal.exceptions import listed, suggestion, warn
 from pandas_lognormal.lifedata.columns import ColumnLike, match_name, with_columns
-from pandas_lognormal.lifedata.stress import RELATIONSHIPS
+from pandas_lognormal.lifedata.covariates import Factor
+from pandas_lognormal.lifedata.stress import RELATIONSHIPS, Indicator
 from pandas_lognormal.lifedata.units import unit_name
 from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Mask
@@ -66,7 +67,7 @@ def named(args: Namespace, *roles: str) -> list[str]:
 def used(frame: pd.DataFrame, args: Namespace) -> set[Hashable]:
     """The columns that the flags name, or that count without being named."""
     labels = set()
-    for word in [*named(args, *_LIVES, *_DATES, *_LOG, *MEASURES), *_STANDARD]:
+    for word in [*named(args, *_LIVES, *_DATES, *_LOG, *MEASURES, "covariates"), *_STANDARD]:
         with suppress(KeyError):
             labels.add(match_name(word, list(frame)))
     return labels
@@ -232,13 +233,38 @@ def resolve(frame: pd.DataFrame, word: Any, role: str, args: Namespace) -> Any:
 
 
 def stresses(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
-    """`stress=`, if any relationship was named."""
+    """`stress=` and `covariates=`, if any were named."""
     kinds = [
         kind(match_name(column, list(frame)), *(unit.upper() for unit in units))
         for flag, kind in zip(STRESSES, RELATIONSHIPS.values(), strict=True)
         for column, *units in getattr(args, flag) or []
     ]
-    return {"stress": kinds} if kinds else {}
+    columns = [match_name(word, list(frame)) for word in args.covariates or []]
+    factors: dict[Hashable, Factor] = {}
+    for name, level in references(args):
+        if (column := match_name(name, list(frame))) not in columns:
+            raise ValueError(f"--reference names {column!r}, so add that to --covariates.")
+        if column in factors:
+            raise ValueError(f"--reference gives {column!r} twice. Give one level for each.")
+        factors[column] = Factor(column, level)
+    terms = {"stress": kinds, "covariates": [factors.get(column, column) for column in columns]}
+    return {name: value for name, value in terms.items() if value}
+
+
+def references(args: Namespace) -> list[tuple[str, str]]:
+    """Each column and level of --reference."""
+    pairs = [item.partition("=")[::2] for item in args.reference or []]
+    if not all(name and level for name, level in pairs):
+        raise ValueError(f"--reference takes COLUMN=LEVEL; got {' '.join(args.reference)!r}.")
+    return pairs
+
+
+def coded_columns(fit: Fit) -> list[str]:
+    """The factors that a saved fit will read, of which 007 must not become 7."""
+    if not isinstance(model := fit._model, Regression) or model.use is not None:
+        return []
+    terms = [term for term in model.stress if isinstance(term, Indicator)]
+    return [*{str(term.column) for term in terms if term.level not in ("True", "False")}]
 
 
 def at_use(fit: Fit, args: Namespace) -> Fit:
@@ -246,12 +272,15 @@ def at_use(fit: Fit, args: Namespace) -> Fit:
     if args.use is None:
         return fit
     if not isinstance(model := fit._model, Regression):
-        raise ValueError("--use needs a stress, such as --arrhenius celsius C.")
-    columns, condition = [r.column for r in model.stress], {}
+        raise ValueError("--use needs a stress, such as --arrhenius celsius C, or --covariates.")
+    columns, condition = list(dict.fromkeys(r.column for r in model.stress)), {}
+    factors = {term.column for term in model.stress if isinstance(term, Indicator)}
     for name, _, value in (item.rpartition("=") for item in args.use):
-        if not name or pd.isna(number := pd.to_numeric(value, errors="coerce")):
-            raise ValueError(f"--use takes COLUMN=NUMBER; got {' '.join(args.use)!r}.")
-        if (column := match_name(name, columns)) in condition:
+        column, number = name and match_name(name, columns), pd.to_numeric(value, errors="coerce")
+        if not name or (column not in factors and pd.isna(number)):
+            form = "COLUMN=NUMBER" + " or COLUMN=LEVEL" * bool(factors)
+            raise ValueError(f"--use takes {form}; got {' '.join(args.use)!r}.")
+        if column in condition:
             raise ValueError(f"--use gives {column!r} twice. Give one value for each stress.")
-        condition[column] = number
+        condition[column] = value if column in factors else number
     return Fit(model.at(model.read_condition(condition)))

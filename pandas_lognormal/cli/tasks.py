@@ -70,6 +70,28 @@ def _fit(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
     frame, data = lives.frame, lives.data
     whole = frame.lognorm.fit(**data, **_model(frame, args))
     fit = inputs.at_use(whole, args)
+    if args.effects:
+        if not args.covariates:
+            raise ValueError("--effects needs --covariates, to name the columns to compare by.")
+        if not (args.save or args.plot_kind):
+            inputs.refuse(args, ["use"], "with --effects, which are the same at any condition")
+        table = whole.effects(**given(args, "confidence"), method=args.bounds or "auto")
+    else:
+        table = _summary(whole, fit, args)
+    if args.plot:
+        kind = args.plot_kind or ("effects" if args.effects else "probability")
+        drawn = whole if kind == "effects" else fit
+        figures.save(args.plot, lambda: figures.of_fit(drawn, kind, args.confidence))
+    else:
+        inputs.refuse(args, ["plot_kind"], "without --plot")
+    if args.save:
+        fit.to_parquet(args.save, data=bool(args.data))
+    else:
+        inputs.refuse(args, ["data"], "without --save")
+    return _with_keys(table)
+
+
+def _summary(whole: Fit, fit: Fit, args: Namespace) -> pd.DataFrame:
     summary = fit.summary(**given(args, "bounds", "confidence"))
     if fit is not whole:  # the coefficients, then the lives in use
         summary = whole.params.join(summary.drop(columns=whole.params.columns, errors="ignore"))
@@ -80,16 +102,7 @@ def _fit(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
         # B10's bounds close the table, with their method.
         summary = summary.drop(columns=["b10_lower", "b10_upper"])
         summary = summary.join(bounds.drop(columns="estimate").add_prefix("b10_"))
-    if args.plot:
-        kind = args.plot_kind or "probability"
-        figures.save(args.plot, lambda: figures.of_fit(fit, kind, args.confidence))
-    else:
-        inputs.refuse(args, ["plot_kind"], "without --plot")
-    if args.save:
-        fit.to_parquet(args.save, data=bool(args.data))
-    else:
-        inputs.refuse(args, ["data"], "without --save")
-    return _with_keys(summary)
+    return summary
 
 
 def _augment(lives: Lives, saved: Fit | None, args: Namespace) -> pd.DataFrame:
@@ -144,7 +157,7 @@ def _model(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
 
 
 def _compare(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
-    frame, data = lives.frame, lives.data
+    frame, data = lives.frame, lives.data | inputs.stresses(lives.frame, args)
     table = frame.lognorm.compare(**data)
     if args.plot:
         figures.save(args.plot, lambda: figures.of_comparison(frame, data))
@@ -184,10 +197,13 @@ _TASKS: dict[str, Any] = {
 
 def _read(source: Source, args: Namespace, saved: Fit | None) -> pd.DataFrame:
     keys, text_keys = [*(args.by or []), *(args.asset or [])], []
+    keys += [name for name, _ in inputs.references(args)]
     if saved is not None:
         unused = [
             *_MODEL,
             *inputs.STRESSES,
+            "covariates",
+            "reference",
             "by",
             "errors",
             "failure_mode",
@@ -197,6 +213,7 @@ def _read(source: Source, args: Namespace, saved: Fit | None) -> pd.DataFrame:
         ]
         inputs.refuse(args, unused, "with a saved fit")
         inputs.require_unit(args, saved.unit)
+        keys += inputs.coded_columns(saved)
         groups = saved._model.layout.unit_groups
         text_keys = [
             key.source

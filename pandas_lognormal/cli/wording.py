@@ -35,6 +35,8 @@ _PHRASES = {
     "--failed-values VALUE.",
     r'\bfit\("(\w+)"\)': r"--time \1",
     r"See fit\.params": "Run without --plot to see why",
+    r"\bplot\.effects\b": "--plot-kind effects",
+    r"\bresiduals=True": "--plot-kind residuals",
     r"plot\.stress needs": "--plot-kind stress needs",
     r"\bstress=": "a stress (--arrhenius, --eyring, --inverse-power or --log-linear)",
     r"\bInversePower\b(?!\()": "--inverse-power",

@@ -51,8 +51,8 @@ def as_covariates(covariates: Covariates) -> tuple[Hashable, ...]:
     for item in given:
         if item is None or not (isinstance(item, Factor) or is_label(item)):
             raise TypeError(
-                'covariates= takes a list of column labels, or of such as Factor("supplier", '
-                f'reference="B"); got {type(item).__name__}. Assign values to the frame first.'
+                "covariates= takes a list in which each item is a column's label or a Factor; "
+                f"got {type(item).__name__}. Assign values to the frame first."
             )
     columns = [item.column if isinstance(item, Factor) else item for item in given]
     if twice := [column for column in dict.fromkeys(columns) if columns.count(column) > 1]:

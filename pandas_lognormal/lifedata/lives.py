@@ -25,7 +25,12 @@ from pandas_lognormal.lifedata.roles import Roles
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.lifedata.status import Outcomes, read_status
-from pandas_lognormal.lifedata.stress import Relationship, read_stresses, warn_of_categories
+from pandas_lognormal.lifedata.stress import (
+    Relationship,
+    read_stresses,
+    refuse_outcomes,
+    warn_of_categories,
+)
 from pandas_lognormal.lifedata.ties import TOLERANCE, same_age
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT, recorded_unit, warn_of_another_unit
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
@@ -94,6 +99,7 @@ def read_lives(
     columns = _find_columns(table, roles)
     codes, groups = group_rows(table, roles.by)
     sources = {role: column.source for role, column in columns.items()}
+    refuse_outcomes(stress, sources)
     columns = split_intervals(columns)
     unit = _common_unit(columns, roles.unit)
     ages = (columns.get("time") or columns["lower"]).values

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pandas_lognormal.exceptions import check_choice, warn
-from pandas_lognormal.lifedata.columns import Column, Table, find, is_label
+from pandas_lognormal.exceptions import LifeDataError, check_choice, warn
+from pandas_lognormal.lifedata.columns import Column, ColumnLike, Table, find, is_label
 from pandas_lognormal.lifedata.numbers import to_numbers
 from pandas_lognormal.lifedata.screening import Screen
 from pandas_lognormal.numerics.arrays import Floats, Ints
@@ -234,6 +234,17 @@ def _read_levels(column: Column, screen: Screen) -> tuple[Ints, list[str]]:
     names = [*map(level_name, distinct), ""]
     screen.missing(np.array([not name for name in names])[codes], column.title)
     return codes, names
+
+
+def refuse_outcomes(stress: Sequence[Relationship], sources: Mapping[str, ColumnLike]) -> None:
+    """An age or a status among the covariates would explain itself."""
+    own = [term.column for term in stress if isinstance(term, COVARIATE_TERMS)]
+    for role, source in sources.items():
+        if role not in ("entry", "count") and is_label(source) and source in own:
+            raise LifeDataError(
+                f"{source!r} is the outcome ({role}=), so it cannot explain it. "
+                "Leave it out of covariates=."
+            )
 
 
 def warn_of_categories(table: Table, stress: Sequence[Relationship]) -> None:

@@ -243,7 +243,7 @@ class CovariateRegression(Regression):
         if found:
             warn(
                 f"Some levels were not in the fit{' of their group' * self.grouped}: "
-                f"{'; '.join(found)}. Those rows have NaN, and the status unknown_group. "
+                f"{'; '.join(found)}. Their results are NaN, and the status is unknown_group. "
                 "Correct the spelling, or fit again with such units.",
                 UnknownGroupWarning,
             )
@@ -273,7 +273,7 @@ class CovariateRegression(Regression):
         if self.sample is None and method in ("auto", "lr"):
             raise ValueError(
                 "The default bounds need the data, which this fit does not hold. "
-                'effects(method="wald") works without them.'
+                "Ask for Wald's, or save the fit with its rows."
             )
         self.require_bounds(method)
         names, model = term_names(self.stress)[1:], cast("CovariateRegression", self.amid_the_data)

@@ -5,6 +5,7 @@ Until it is taken to a condition such a model has coefficients, but no lives.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,8 +45,11 @@ from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Names
 Setting: TypeAlias = "Hashable | pd.Series"
 Condition: TypeAlias = "Mapping[str, Setting] | Mapping[Hashable, Setting]"
 
-#: Columns of `params` and `summary` that a covariate of the same name must not overwrite.
-_TAKEN = {"n", "failures", "sigma", "shape", "threshold", "loglik", "status", "misfit"}
+#: Columns of `params`, `summary` and a saved fit that a covariate's name must not overwrite.
+_TAKEN = re.compile(
+    r"n|failures|mu|sigma|shape|scale|rate|threshold|loglik|status|misfit.*|median|mean|b10"
+    r"|locations|known_sigma|.*_se|(estimate|covariance|use|key)_[\d_]+|(design|oldest)_.*"
+)
 
 
 @dataclass(frozen=True)
@@ -258,10 +262,7 @@ class Regression(Model):
         names, values, errors = self._coefficients()
         if any(r._symbol == "n" for r in self.stress):  # it would clash with the number of units
             names = ["exponent" if name == "n" else name for name in names]
-        terms = [
-            f"slope_{n}" if n.removesuffix("_se") in {*_TAKEN, *names} - {n} or n in _TAKEN else n
-            for n in names
-        ]
+        terms = [f"slope_{name}" if _TAKEN.fullmatch(name) else name for name in names]
         return (
             dict(zip(terms, values, strict=True))
             | self.parameters()

@@ -29,6 +29,7 @@ KINDS = {
     "Pooled": {"shrink": True},
     "FittedThreshold": {"threshold": "fit"},
     "Regression": {"stress": pln.InversePower("volts")},
+    "CovariateRegression": {"stress": pln.InversePower("volts"), "covariates": ["maker"]},
     "RankRegression": {"method": "rrx"},
 }
 OPTIONS = {
@@ -43,6 +44,7 @@ OPTIONS = {
     "shrink": {"shrink": True},
     "modes": {"failure_mode": "mode"},
     "stress": {"stress": pln.InversePower("volts")},
+    "covariates": {"covariates": ["maker"]},
     "complete": {"failed": True},
     "inspected": {"time": None, "lower": "passed", "upper": "found"},
     "left-censored": {"time": None, "lower": "never_passed", "upper": "found"},
@@ -73,6 +75,7 @@ def simulated():
         joined=rng.choice([0, 40], 163),
         units=rng.integers(1, 3, 163),
         mode=rng.choice(["a", "b"], 163),
+        maker=np.where(g == 2, "A", np.resize(["A", "B"], 163)),  # one group lacks a level
     )
 
 
@@ -89,10 +92,15 @@ class Case:
         self.options = {"time": "t", "failed": "broke", "by": "g", **options}
         self.fit = FRAME.lognorm.fit(**self.options)
         self.stressed = "stress" in options
-        self.use = self.fit.at({"volts": 1}) if self.stressed else self.fit
+        self.condition = {"volts": 1} if self.stressed else {}
+        self.condition |= {"maker": "A"} if "covariates" in options else {}
+        self.use = self.in_use(self.fit)
         self.kind = type(self.fit._model)
         self.by_mode = "failure_mode" in options
         self.solved = self.use.median().notna().to_numpy()
+
+    def in_use(self, fit):
+        return fit.at(self.condition) if self.condition else fit
 
     def same(self, left, right):
         """Equal, and finite, in every group that has an estimate."""
@@ -169,7 +177,7 @@ def landmarks(case):
 
 @check("augment")
 def augment(case):
-    rows = pd.DataFrame({"g": range(5), "volts": 1.0})
+    rows = pd.DataFrame({"g": range(5), "volts": 1.0, "maker": "A"})
     scored = case.fit.augment(rows, AGE, mission=50)
     for column, values in [
         ("reliability", case.use.reliability(AGE)),
@@ -274,11 +282,25 @@ def availability(case):
 def stresses(case):
     fit = case.fit
     for name in ("at", "coefficients", "acceleration_factor"):
-        assert hasattr(fit, name) == case.stressed
+        assert hasattr(fit, name) == bool(case.condition)
     if case.stressed:
-        factor = fit.acceleration_factor({"volts": 1}, {"volts": 2})
+        factor = fit.acceleration_factor(case.condition, case.condition | {"volts": 2})
         case.same(factor["estimate"], 2 ** fit.coefficients["estimate"].xs("n", level="term"))
         assert_ordered(factor, "lower", "estimate", "upper")
+
+
+@check("effects plot.effects")
+def effects(case):
+    fit = case.fit
+    if "covariates" not in case.options:
+        with pytest.raises(ValueError, match="needs a fit made with covariates="):
+            fit.plot.effects()
+        return
+    table, other = fit.effects(), fit.at(case.condition | {"maker": "B"})
+    ratio = (other.median() - other.threshold) / (case.use.median() - other.threshold)
+    assert table["ratio"].tolist() == approx(ratio.tolist(), nan_ok=True)
+    assert_ordered(table, "lower", "ratio", "upper")
+    assert np.isclose(fit.plot.effects().lines[0].get_xdata(), table["ratio"].iloc[0]).any()
 
 
 @check("to_parquet")
@@ -295,7 +317,7 @@ def on_dask(case):
     with dask.config.set(scheduler="sync", **{"dataframe.shuffle.method": "tasks"}):
         fit = dd.from_pandas(FRAME, npartitions=2).lognorm.fit(**case.options)
     case.same(fit.params["loglik"], case.fit.params["loglik"])
-    case.same((fit.at({"volts": 1}) if case.stressed else fit).median(), case.use.median())
+    case.same(case.in_use(fit).median(), case.use.median())
 
 
 @check("plot plot.probability")
