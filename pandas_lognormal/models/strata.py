@@ -74,13 +74,13 @@ class Strata:
 def _alike(codes: Ints, groups: int, x: Floats) -> tuple[Ints, Ints]:
     """Each row's stratum, and one row of each. A missing x is a value like any other."""
     (rows,) = np.nonzero(codes >= 0)
-    keys, count = codes[rows].astype(np.int64), groups
-    for values in x:
-        own, distinct = pd.factorize(values[rows], use_na_sentinel=False)
-        keys, found = pd.factorize(keys * len(distinct) + own)
-        if (count := len(found)) > max(len(rows) / 2, _MANY_STRATA):  # too few are alike to matter
-            keys, count = np.arange(len(rows)), len(rows)
-            break
+    keys, count = np.arange(len(rows)), len(rows)
+    if not _mostly_distinct(x):
+        keys = codes[rows].astype(np.int64)
+        for values in x:
+            own, distinct = pd.factorize(values[rows], use_na_sentinel=False)
+            keys, found = pd.factorize(keys * len(distinct) + own)
+            count = len(found)
     examples = np.empty(count, dtype=np.intp)
     examples[keys] = rows
     _, order, examples = Segments.sorting(codes[examples], groups, examples)
@@ -88,6 +88,12 @@ def _alike(codes: Ints, groups: int, x: Floats) -> tuple[Ints, Ints]:
     place[order] = np.arange(count)
     strata[rows] = place[keys]
     return strata, examples
+
+
+def _mostly_distinct(x: Floats) -> bool:
+    """Whether so few of very many rows are alike that finding them would not pay."""
+    head = x[:, :_MANY_STRATA]
+    return x.shape[1] > _MANY_STRATA and any(len(pd.unique(v)) > 0.99 * len(v) for v in head)
 
 
 def at_rows(curve: LifeCurve | Competing, codes: Ints, method: str, *arguments: Floats) -> Floats:

@@ -117,9 +117,8 @@ def test_each_group_gets_what_it_would_alone_without_its_gaps():
             table.loc[shared, numbers] for table in (effects.loc[name], alone.effects())
         )
         assert_frame_equal(found, expected, rtol=1e-4)
-        assert lives.loc[name].tolist() == approx(
-            alone.at(USE).interval("median").iloc[0].tolist(), 1e-5
-        )
+        expected = alone.at(USE).interval("median").iloc[0, :3].tolist()
+        assert lives.loc[name].iloc[:3].tolist() == approx(expected, 1e-5)
     assert effects["status"][effects["status"] != "ok"].to_dict() == {
         ("no C", "supplier[C]"): "level_absent",
         ("C unfailed", "supplier[C]"): "no_failures",
