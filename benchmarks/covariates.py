@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from timing import floor, heading, report, run
+from timing import floor, heading, report, run, seconds
 
 TERMS = {"time": "t", "failed": "failed", "by": "g", "covariates": ["supplier", "site", "load"]}
 RATIOS = {"supplier[B]": 1.5, "supplier[C]": 0.7, "site[y]": 0.6, "site[z]": 1.0, "load": 0.8}
@@ -33,8 +33,12 @@ def speed():
     fit, base = data.lognorm.fit(**TERMS), partial(floor, data)
     heading()
     report("Five terms", lambda: data.lognorm.fit(**TERMS).params, base, 25, repeats=3)
-    report("`augment`, each row at its own load", lambda: fit.augment(data), base, 25, repeats=3)
-    report("`watchlist`, likewise", lambda: fit.watchlist(data, 100), base, 20, repeats=3)
+    took = seconds(base, lambda: fit.augment(data), lambda: fit.watchlist(data, 100), repeats=3)
+    print(
+        "\nEach row at its own load: `augment` {:.0f} floors, `watchlist` {:.0f}".format(
+            *took[1:] / took[0]
+        )
+    )
     tracemalloc.start()
     fit.augment(data)
     print(

@@ -15,9 +15,10 @@ from pandas_lognormal.bounds.targets import TimeAt
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.newton import Objective, Surface, maximise
 from pandas_lognormal.numerics.arrays import Floats, Ints, Names
-from pandas_lognormal.numerics.blocks import by_blocks
+from pandas_lognormal.numerics.blocks import BLOCK_ROWS, by_blocks
 from pandas_lognormal.numerics.matrices import inverse, sandwich, times
 
+_MOST_CELLS = 10_000_000  # rows times parameters squared, in one block
 _NEAR_PEAK = 0.03  # in standard errors; closer in, the modification of r is mostly rounding
 
 
@@ -73,21 +74,24 @@ class _Tester(Profiler):
 
 
 @np.errstate(all="ignore")
-def slope_bounds(fitted: FittedLikelihood, weights: Floats, level: Level, methods: Names) -> Floats:
-    """Each group's weighted sum of slopes; and by that group's method, its lower and upper bounds
-    and the p-value of its being 0."""
+def slope_bounds(
+    fitted: FittedLikelihood, groups: Ints, weights: Floats, level: Level, methods: Names
+) -> Floats:
+    """For each of these groups, which may repeat: its weighted sum of slopes; and by its method,
+    the lower and upper bounds and the p-value of that sum's being 0."""
     estimates = fitted.estimates
-    estimate = (weights * estimates.parameters[1:-1]).sum(axis=0)
-    error = np.sqrt(sandwich(weights[None], estimates.covariance[1:-1, 1:-1])[0, 0])
+    estimate = (weights * estimates.parameters[1:-1, groups]).sum(axis=0)
     in_doubt = ~np.isnan(estimate) & weights.any(axis=0)
     bounds, p = both_sides(level, len(estimate), lambda _: estimate), np.ones(len(estimate))
     for method in set(methods[in_doubt]):
-        (groups,) = np.nonzero(in_doubt & (methods == method))
+        (these,) = np.nonzero(in_doubt & (methods == method))
+        own, asked = groups[these], weights[:, these]
         if method in ("wald", "exact"):
-            found = _by_error(fitted, groups, estimate[groups], error[groups], level, method)
+            error = np.sqrt(sandwich(asked[None], estimates.covariance[1:-1, 1:-1, own])[0, 0])
+            found = _by_error(fitted, own, estimate[these], error, level, method)
         else:
-            found = _profiled(fitted, weights, groups, level, method)
-        bounds[:, groups], p[groups] = found[:2], found[2]
+            found = _profiled(fitted, asked, own, level, method)
+        bounds[:, these], p[these] = found[:2], found[2]
     return np.where(np.isnan(estimate), np.nan, np.vstack([estimate, bounds, p]))
 
 
@@ -121,7 +125,7 @@ def _profiled(
         # Put the sum in a's place, where holding a median holds it, and a in the place of a slope.
         each, size = np.arange(len(these)), len(estimates.parameters)
         to_phi = np.tile(np.eye(size), (len(these), 1, 1))
-        to_phi[:, 0] = np.pad(weights[:, these] / scaling.reach, [(1, 1), (0, 0)]).T
+        to_phi[:, 0] = np.pad(weights[:, part] / scaling.reach, [(1, 1), (0, 0)]).T
         to_phi[each, np.abs(to_phi[:, 0]).argmax(axis=1)] = np.eye(size)[0]
         likelihood = Likelihood.of(sample, fitted.family, scaling)
         objective = _Rebased(likelihood, np.moveaxis(np.linalg.inv(to_phi), 0, -1))
@@ -142,4 +146,5 @@ def _profiled(
         bounds = both_sides(level, len(these), lambda p: profiler.bound(p, reach))
         return np.vstack([scaling.span * bounds, profiler.p_value()])
 
-    return by_blocks(block, fitted.sample.segments.sizes[groups])
+    rows = min(BLOCK_ROWS, _MOST_CELLS // len(estimates.parameters) ** 2)
+    return by_blocks(block, fitted.sample.segments.sizes[groups], rows)

@@ -94,11 +94,13 @@ class Design(NamedTuple):
             covered &= np.abs(miss) <= self.slack[j][groups]
         return covered
 
-    def compares(self, step: Floats) -> Mask:
-        """Whether each group's change of life over this step in x is estimable."""
-        parts = self.aliases * step
-        miss = np.abs(step - parts.sum(axis=1))
-        return (miss <= _ROUNDING * np.abs(parts).sum(axis=1)).all(axis=0)
+    def compares(self, groups: Ints, step: Floats) -> Mask:
+        """Whether the change of life over its step in x is estimable for each of these groups."""
+        known = np.ones(len(groups), dtype=bool)
+        for j in np.flatnonzero(~self.fitted.all(axis=1)):
+            parts = self.aliases[j][:, groups] * step
+            known &= np.abs(step[j] - parts.sum(axis=0)) <= _ROUNDING * np.abs(parts).sum(axis=0)
+        return known
 
 
 def _key(name: str, at: tuple[int, ...]) -> str:

@@ -262,8 +262,9 @@ class CovariateRegression(Regression):
         (names, values, errors), steps = super()._coefficients(), self.steps()
         origin = np.zeros_like(values[1:])
         origin[[terms[-1] for terms in self.factors.values()]] = 1
-        known = [self.design.covers(np.arange(origin.shape[1]), origin)]
-        known += [self.design.compares(step[:, None]) for step in steps.values()]
+        groups = np.arange(origin.shape[1])
+        known = [self.design.covers(groups, origin)]
+        known += [self.design.compares(groups, step[:, None]) for step in steps.values()]
         shown = [0, *map(names.index, steps)]
         values, errors = np.where(known, [values[shown], errors[shown]], np.nan)
         return [names[j] for j in shown], values, errors
@@ -277,21 +278,25 @@ class CovariateRegression(Regression):
             )
         self.require_bounds(method)
         names, model = term_names(self.stress)[1:], cast("CovariateRegression", self.amid_the_data)
-        terms = [
-            n for n in self.steps() if isinstance(self.stress[names.index(n)], COVARIATE_TERMS)
-        ]
-        values = np.empty((4, len(self.index), len(terms)))
-        status = np.empty(values.shape[1:], dtype=object)
-        for k, name in enumerate(terms):
-            values[..., k], status[:, k] = model._effect(self.steps()[name], level, method)
+        own = [n for n, r in zip(names, self.stress, strict=True) if isinstance(r, COVARIATE_TERMS)]
+        steps = {name: step for name, step in self.steps().items() if name in own}
+        groups, terms = len(self.index), list(steps)
+        weights = np.tile(np.reshape([*steps.values()], (len(terms), len(names))).T, groups)
+        values = model.slopes(np.arange(groups).repeat(len(terms)), weights, level, method)[0]
+        values = values.reshape(4, groups, len(terms))
+        status = np.empty((groups, len(terms)), dtype=object)
+        for k, step in enumerate(steps.values()):
+            values[..., k], status[:, k] = model._with_gaps(values[..., k], step, level, method)
         columns = dict(zip(["ratio", "lower", "upper"], np.exp(values[:3]), strict=True))
         columns |= {"p_value": values[3], "status": status}
         index = self.layout.groups.over(pd.Index(terms, name="term"))
         return pd.DataFrame({name: table.ravel() for name, table in columns.items()}, index)
 
-    def _effect(self, step: Floats, level: Level, method: BoundsMethod) -> tuple[Floats, Names]:
+    def _with_gaps(
+        self, found: Floats, step: Floats, level: Level, method: BoundsMethod
+    ) -> tuple[Floats, Names]:
+        """One term's results with any one-sided bounds, and each group's status."""
         solved, seen, j = self.has_estimate, self.design.seen, int(step.argmax())
-        found = self.slopes(step[:, None].repeat(len(solved), axis=1), level, method)[0]
         status = np.array(status_names(self._unmasked.status), dtype=object)
         status[solved & np.isnan(found[0])] = "not_identified"
         if not isinstance(self.stress[j], Indicator):
@@ -358,13 +363,18 @@ class CovariateRegression(Regression):
                 )
         return bounds, names
 
-    def slopes(self, weights: Floats, level: Level, method: BoundsMethod) -> tuple[Floats, Names]:
-        known = self.design.compares(weights)
-        found, names = np.full((4, len(known)), np.nan), np.full(len(known), "none", object)
-        for groups, terms, model in self._parts:
-            own = weights[terms, groups] * known[groups]
-            found[:, groups], names[groups] = model.slopes(own, level, method)
-        return np.where(known, found, np.nan), names
+    def slopes(
+        self, groups: Ints, weights: Floats, level: Level, method: BoundsMethod
+    ) -> tuple[Floats, Names]:
+        known = self.design.compares(groups, weights)
+        found, names = np.full((4, len(groups)), np.nan), np.full(len(groups), "none", object)
+        for own, terms, model in self._parts:
+            if (these := np.flatnonzero(known & np.isin(groups, own))).size:
+                at = own.searchsorted(groups[these])
+                found[:, these], names[these] = model.slopes(
+                    at, weights[terms[:, at], these], level, method
+                )
+        return found, names
 
     @cached_property
     def posterior(self) -> Posterior:

@@ -324,20 +324,23 @@ class Regression(Model):
         reach = stress_reach(self.sample)
         return replace(likelihood, data=sample, reach=np.where(reach > 0, reach, 1))
 
-    def slopes(self, weights: Floats, level: Level, method: BoundsMethod) -> tuple[Floats, Names]:
-        """At a condition: what `slope_bounds` gives, and each group's method."""
-        groups = np.arange(len(self.estimates.n))
+    def slopes(
+        self, groups: Ints, weights: Floats, level: Level, method: BoundsMethod
+    ) -> tuple[Floats, Names]:
+        """At a condition: what `slope_bounds` gives, and each one's method."""
         methods = np.full(len(groups), method, dtype=object)
         if method == "auto":  # a sum of slopes is a difference of log medians
             methods[:] = self.default_methods(TimeAt(np.zeros(len(groups))), groups)
-        return slope_bounds(self.likelihood, weights, level, methods), methods
+        return slope_bounds(self.likelihood, groups, weights, level, methods), methods
 
     @np.errstate(all="ignore")
     def _on_slopes(
         self, weights: Floats, level: Level, method: BoundsMethod, value: Callable[[Floats], Floats]
     ) -> pd.DataFrame:
         self.require_bounds(method)
-        found, methods = self.amid_the_data.slopes(weights, level, method)
+        found, methods = self.amid_the_data.slopes(
+            np.arange(len(self.index)), weights, level, method
+        )
         estimate, (lower, upper) = found[0], value(found[1:3])
         columns = {"estimate": value(estimate), "lower": lower, "upper": upper}
         methods = np.where(np.isnan(estimate), "none", methods)

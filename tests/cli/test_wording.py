@@ -15,7 +15,7 @@ FLAGS = arguments.flags()
 OUT_OF_REACH = (
     "accessors/series", "dask/", "datasets", "distributions/", "cli/wording",
     "decisions/replacement", "decisions/systems", "records/degradation", "records/returns",
-    "results/availability", "checks/", "results/tables", "results/stresses",
+    "results/availability", "checks/", "results/tables", "results/stresses", "sklearn",
 )  # fmt: skip
 #: Parts of the messages that only Python's objects and arguments can cause.
 PYTHON_ONLY = (
