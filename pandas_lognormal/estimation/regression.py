@@ -45,8 +45,9 @@ def seen_from(sample: Sample, stress: Sequence[Relationship], origin: Floats) ->
     """The sample with each group's x counted from `origin`, and any offset taken off its times."""
     assert sample.stress is not None
     base = sample.segments.spread(origin)
-    speed = np.exp(offset(stress, base) - offset(stress, sample.stress))
-    return replace(sample.stretched(speed), stress=sample.stress - base)
+    fall = offset(stress, base) - offset(stress, sample.stress)
+    timed = sample.stretched(np.exp(fall)) if fall.any() else sample
+    return replace(timed, stress=np.subtract(sample.stress, base, out=base))
 
 
 def moved(estimates: Estimates, step: Floats, rise: Floats) -> Estimates:

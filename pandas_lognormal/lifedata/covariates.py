@@ -78,7 +78,7 @@ def covariate_terms(table: Table, covariates: Sequence[Hashable]) -> tuple[Relat
 
 def _indicators(factor: Factor, column: Column) -> list[Indicator]:
     """The reference comes last, so that it is the one that the others make redundant."""
-    distinct = column.values.drop_duplicates().dropna()
+    distinct = pd.Series(column.values.unique()).dropna()
     levels: list[str] = []
     if len(distinct) <= 2 * MOST_LEVELS:
         ordered = pd.factorize(distinct, sort=True)[1]

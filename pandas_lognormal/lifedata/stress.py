@@ -214,8 +214,10 @@ def read_stresses(table: Table, stress: Sequence[Relationship], screen: Screen) 
             if relationship.column not in factors:
                 factors[relationship.column] = _read_levels(column, screen)
             codes, names = factors[relationship.column]
-            by_code = np.array([name == relationship.level if name else np.nan for name in names])
-            rows[k] = by_code[codes]
+            by_code = np.where(
+                [bool(n) for n in names], [n == relationship.level for n in names], np.nan
+            )
+            by_code.take(codes, out=rows[k], mode="wrap")
             continue
         values = to_numbers(column)
         x = relationship._x(values)

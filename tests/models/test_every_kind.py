@@ -256,7 +256,9 @@ def forecast(case):
 def watchlist(case):
     listed = case.fit.watchlist(FRAME, 100, time="t", failed="broke")
     scored = case.fit.augment(listed[FRAME.columns].drop(columns=["broke"]), "t", mission=100)
-    case.same(listed["probability"].to_numpy(), 1 - scored["mission_reliability"].to_numpy())
+    chances = 1 - scored["mission_reliability"].to_numpy()
+    assert np.isfinite(chances).any()
+    assert listed["probability"].to_numpy() == approx(chances, nan_ok=True)
     assert listed["probability"].dropna().is_monotonic_decreasing and not listed["broke"].any()
 
 
