@@ -4,7 +4,9 @@ import warnings
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 import pandas_lognormal as pln
 
@@ -37,6 +39,19 @@ def plots():
     plan = {"by": "component", "as_of": "2025-12-31", "horizon": 91, "periods": 10}
     record = units.lognorm.backtest("installed", "removed", **plan, dist="exponential")
     yield "record", record.plot(["battery", "fan belt"])
+
+    rng = np.random.default_rng(1)
+    relay = np.where(rng.random(2000) < 0.05, rng.lognormal(5, 1, 2000), np.inf)
+    pump = np.minimum(rng.lognormal(13, 3, 2000), rng.lognormal(8.5, 0.3, 2000))
+    ages, axes = rng.uniform(1000, 6000, (2, 2000)), plt.subplots(1, 2, figsize=(11, 4.5))[1]
+    models = {"limited_failure": relay, "two_modes": pump}
+    for (model, life), age, ax in zip(models.items(), ages, axes, strict=True):
+        table = pd.DataFrame({"hours": np.minimum(life, age), "failed": life <= age})
+        table.lognorm.fit("hours", failed="failed", model=model).plot.probability(ax=ax)
+        name = "relays" if life is relay else "pumps"
+        ax.set_title(f"Simulated {name}: {model}", loc="left", pad=18)
+    axes[0].figure.set_layout_engine("constrained")
+    yield "populations", axes
 
 
 if __name__ == "__main__":

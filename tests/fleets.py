@@ -114,3 +114,44 @@ def scored(table, prefix=""):
         np.array([(upper - lower + 20 * miss).sum(), (expected - came).abs().sum()]) / came.sum()
     )
     return np.array([(miss == 0).mean(), *totals])
+
+
+def compound(model, dist, groups, units, seed):
+    """Groups of a compound model, censored at scattered ages; and their true reliability."""
+    rng = np.random.default_rng(seed)
+    g = np.arange(groups).repeat(units)
+
+    def single(mu, sigma):
+        return (
+            pln.Lognormal(mu, sigma) if dist == "lognormal" else pln.Weibull(1 / sigma, np.exp(mu))
+        )
+
+    def draw(mu, sigma):
+        return single(mu[g], sigma[g]).sample(1, rng)[0]
+
+    first = rng.uniform(-0.3, 0.3, groups), rng.uniform(0.4, 0.8, groups)
+    if model == "limited_failure":
+        share = rng.uniform(0.1, 0.5, groups)
+        life = np.where(rng.random(len(g)) < share[g], draw(*first), np.inf)
+        age = rng.uniform(1, 8, len(g))
+    else:
+        early = rng.uniform(4, 5.5, groups), rng.uniform(2, 3, groups)
+        first = first[0] + 1, first[1] / 2
+        life, age = np.minimum(draw(*first), draw(*early)), rng.uniform(0.5, 4, len(g))
+
+    def reliability(t):
+        if model == "limited_failure":
+            return 1 - share * single(*first).cdf(t)
+        return single(*first).reliability(t) * single(*early).reliability(t)
+
+    table = pd.DataFrame({"g": g, "age": np.minimum(life, age), "failed": life <= age})
+    return table, reliability
+
+
+def true_loglik(table, reliability):
+    """By a difference of the true reliability; the groups must be of one size."""
+    ages, failed = (
+        table[n].to_numpy().reshape(table["g"].nunique(), -1).T for n in ("age", "failed")
+    )
+    density = (reliability(ages * (1 - 1e-4)) - reliability(ages * (1 + 1e-4))) / (2e-4 * ages)
+    return np.log(np.where(failed, density, reliability(ages))).sum(axis=0)

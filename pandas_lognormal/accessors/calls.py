@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from datetime import timedelta
 
 import pandas as pd
@@ -22,7 +23,14 @@ from pandas_lognormal.lifedata.lives import read_lives, takes_all_as_failures
 from pandas_lognormal.lifedata.roles import Errors, Roles
 from pandas_lognormal.lifedata.stress import Stresses
 from pandas_lognormal.models.kinds import fit_table, kind_of
-from pandas_lognormal.models.options import DistName, FitMethod, GivenSpread, Options, Threshold
+from pandas_lognormal.models.options import (
+    DistName,
+    FitMethod,
+    GivenSpread,
+    ModelName,
+    Options,
+    Threshold,
+)
 from pandas_lognormal.numerics.arrays import Seed
 from pandas_lognormal.results.augment import Request, Unknown, with_answers
 from pandas_lognormal.results.backtest import Backtest
@@ -50,6 +58,7 @@ def fit(
     sigma: GivenSpread = None,
     shape: GivenSpread = None,
     shrink: bool = False,
+    model: ModelName = "single",
     stress: Stresses = None,
     covariates: Covariates = None,
 ) -> Fit:
@@ -89,6 +98,9 @@ def fit(
     shrink : bool
         Let each group borrow from the fleet, as far as its own data are thin. With a common
         spread, only the locations are pooled.
+    model : {"single", "limited_failure", "two_modes"}
+        One curve; a share of the units that can fail at all; or early failures and wear-out,
+        whose causes were not recorded. The last two need many failures.
     failure_mode : column
         How each unit failed. Each mode gets its own fit, as the last level of the index.
     stress : relationship or list of them
@@ -133,6 +145,7 @@ def augment(
     sigma: GivenSpread = None,
     shape: GivenSpread = None,
     shrink: bool = False,
+    model: ModelName = "single",
     stress: Stresses = None,
     covariates: Covariates = None,
     life: float = 0.90,
@@ -152,15 +165,15 @@ def augment(
     given = locals()
     _require_frame(df)
     request = gather(Request, given)
-    model, data = fit_table(df, gather(Roles, given), gather(Options.of, given))
+    fitted, data = fit_table(df, gather(Roles, given), gather(Options.of, given))
     # The fit has already refused, or warned of, any impossible age.
     ages = read_ages(data.columns, data.layout.unit, "drop")
     if unknown is not None:  # no group is new here, but only some kinds take the option
-        model.with_new_groups(model.layout.unit_groups.index[:0])
+        fitted.with_new_groups(fitted.layout.unit_groups.index[:0])
     found = data.columns
     if takes_all_as_failures(found):
         found = {"failed": find_or_repeat(df, True, "failed")}
-    return with_answers(model, df, data.codes, ages, request, found)
+    return with_answers(fitted, df, data.codes, ages, request, found)
 
 
 def backtest(
@@ -187,6 +200,7 @@ def backtest(
     sigma: GivenSpread = None,
     shape: GivenSpread = None,
     shrink: bool = False,
+    model: ModelName = "single",
     stress: Stresses = None,
     covariates: Covariates = None,
 ) -> Backtest:
@@ -222,9 +236,9 @@ def backtest(
     if shares:
         kind_of(options).require("prediction")
     roles = gather(Roles, {**given, "failed": None})
-    history, model = History.read(df, gather(Dates, given), roles, options)
+    history, fitted = History.read(df, gather(Dates, given), roles, options)
     record = TrackRecord.of(
-        history, model, *history.moments(horizon, periods), shares, seed_of(rng)
+        history, fitted, *history.moments(horizon, periods), shares, seed_of(rng)
     )
     record.warn_if_short()
     return Backtest(record)
@@ -246,8 +260,12 @@ def compare(
     failure_mode: ColumnLike = None,
     stress: Stresses = None,
     covariates: Covariates = None,
+    models: Sequence[ModelName] | None = None,
 ) -> pd.DataFrame:
     """Fit all three distributions to every group. Takes the data arguments of `fit`.
+
+    `models`, such as ["single", "limited_failure", "two_modes"], adds an index level `model`. One
+    of the last two is `best`, and the verdict, only if it leads every single curve by 10 in AIC.
 
     With `stress` or `covariates`, each is fitted with those terms, so that it is the residuals
     that are compared; the lives are then those at the average of each group's rows.
@@ -266,7 +284,7 @@ def compare(
     """
     roles = gather(Roles, locals())
     terms = Options.of(stress=stress, covariates=covariates).for_table(df).stress
-    return comparison_table(read_lives(df, roles, stress=terms), terms)
+    return comparison_table(read_lives(df, roles, stress=terms), terms, models)
 
 
 def kaplan_meier(

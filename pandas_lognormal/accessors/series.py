@@ -22,7 +22,14 @@ from pandas_lognormal.lifedata.roles import Errors, Roles
 from pandas_lognormal.lifedata.units import DEFAULT_UNIT
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.kinds import fit_table
-from pandas_lognormal.models.options import DistName, FitMethod, GivenSpread, Options, Threshold
+from pandas_lognormal.models.options import (
+    DistName,
+    FitMethod,
+    GivenSpread,
+    ModelName,
+    Options,
+    Threshold,
+)
 from pandas_lognormal.models.strata import Strata, at_rows
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.results.augment import Request
@@ -47,6 +54,7 @@ class _Shared(TypedDict, total=False):
     threshold: Threshold
     shape: GivenSpread
     shrink: bool
+    model: ModelName
 
 
 class FitOptions(_Shared, total=False):

@@ -6,17 +6,22 @@ interpolate; a panel whose points a parabola fails to predict is halved.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.bounds.methods import FittedLikelihood
 from pandas_lognormal.bounds.routes import Bounder
 from pandas_lognormal.bounds.targets import ZAt
+from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.segments import Segments
 
 _FEW_ROWS = 9  # a group with no more than this is solved row by row
 _TOLERANCE = 2e-3  # the parabola's miss, in standard errors; the quartic's is far smaller
 _MOST_HALVINGS = 8
+_SOLVED_AGES = 40
 _NODES = np.linspace(0, 1, 5)
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _PARABOLA_AT_QUARTERS = np.array([[3, 6, -1], [-1, 6, 3]]) / 8
@@ -102,3 +107,32 @@ class _Hyperbola:
     def at_angle(self, angle: Floats, k: Ints) -> tuple[Floats, Floats, Floats]:
         y = self.centre[k] + self.width[k] * np.sinh(angle)
         return y, self.z[k] + self.slope[k] * y, self.least[k] * np.cosh(angle)
+
+
+@np.errstate(all="ignore")
+def between_solved_ages(
+    solve: Callable[[Ints, Floats], Floats], curve: LifeCurve, groups: Ints, ages: Floats
+) -> Floats:
+    """The same for a curve of any shape: `solve` a few dozen of each group's ages, spread through
+    its rows, and interpolate the bounds' ratios to the estimate in cumulative hazard."""
+    total = curve.take(groups).cumulative_hazard(ages)
+    band, (rows,) = np.tile(np.exp(-total), (2, 1)), np.nonzero(total > 0)
+    if not rows.size:
+        return band
+    rows = rows[np.lexsort([ages[rows], groups[rows]])]
+    segments, x = Segments.counting(groups[rows], groups.max() + 1), np.log(total[rows])
+    # A row's place counts its rank and its hazard alike, so that neither tail is left out.
+    rank = (np.arange(len(rows)) - segments.spread(segments.starts)) / segments.spread(
+        segments.sizes
+    )
+    low, high = segments.spread(segments.min(x)), segments.spread(segments.max(x))
+    cell = np.floor(_SOLVED_AGES / 2 * (rank + np.nan_to_num((x - low) / (high - low))))
+    new_group = np.diff(groups[rows], prepend=-1) != 0
+    is_node = new_group | np.roll(new_group, -1) | (np.diff(cell, prepend=-1) != 0)
+    (nodes,), before = is_node.nonzero(), is_node.cumsum() - 1
+    ratios = np.log(-np.log(solve(groups[rows[nodes]], ages[rows[nodes]]))) - x[nodes]
+    after = before + ~is_node
+    share = np.nan_to_num((x - x[nodes[before]]) / (x[nodes[after]] - x[nodes[before]]))
+    between = (1 - share) * ratios[:, before] + share * ratios[:, after]
+    band[:, rows] = np.exp(-np.exp(x + np.where(share > 0, between, ratios[:, before])))
+    return band

@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from pandas_lognormal.estimation.estimates import Estimates, status_names, warn_of_gaps
+from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.lives import LifeData
 from pandas_lognormal.lifedata.stress import Relationship
 from pandas_lognormal.models.kinds import kind_of
-from pandas_lognormal.models.options import DISTRIBUTIONS, Options
+from pandas_lognormal.models.options import DISTRIBUTIONS, MODELS, DistName, ModelName, Options
 from pandas_lognormal.models.regression import Regression
-from pandas_lognormal.numerics.arrays import Floats, Mask, whole
+from pandas_lognormal.numerics.arrays import Floats, Mask, Names, whole
 
 _CLEAR_LEAD = 2.0  # in AIC
+#: What a compound model must lead by. Its many peaks find patterns in noise, and a lead of 10 is
+#: where Burnham and Anderson say that the other model has essentially no support.
+_STRONG_LEAD = 10.0
 _MARKED_SHAPE = 2.0  # a Weibull with this shape has a hazard in proportion to age
 
 
 @np.errstate(all="ignore")
-def comparison_table(data: LifeData, stress: tuple[Relationship, ...]) -> pd.DataFrame:
-    groups, fits = data.layout.groups, []
-    for dist in DISTRIBUTIONS:
-        options = replace(Options.of(dist), stress=stress)
+def comparison_table(
+    data: LifeData, stress: tuple[Relationship, ...], models: Sequence[ModelName] | None
+) -> pd.DataFrame:
+    groups, asked = data.layout.groups, _checked(models)
+    # The single curves are fitted in any case, since the others are judged against them.
+    pairs: list[tuple[ModelName, DistName]] = [("single", dist) for dist in DISTRIBUTIONS]
+    pairs += [
+        (m, dist) for m in asked if m != "single" for dist in DISTRIBUTIONS if dist != "exponential"
+    ]
+    fits = []
+    for model, dist in pairs:
+        options = replace(Options.of(dist, model=model), stress=stress)
         fit = kind_of(options).fit(data, options)
         fits.append(fit.amid_the_data if isinstance(fit, Regression) else fit)
 
@@ -31,24 +45,14 @@ def comparison_table(data: LifeData, stress: tuple[Relationship, ...]) -> pd.Dat
         return np.column_stack([getattr(fit.estimates, name) for fit in fits])
 
     n, loglik, status = stacked("n"), stacked("loglik"), stacked("status")
-    has_spread = np.array([not fit.sigma_is_known for fit in fits])
-    k = fits[0].failures_and_locations(fits[0].estimates)[1][:, None] + has_spread
+    k = np.column_stack(
+        [fit.failures_and_locations(fit.estimates)[1] + (not fit.sigma_is_known) for fit in fits]
+    )
     aicc = np.where(n > k + 1, 2 * k * n / (n - k - 1) - 2 * loglik, np.nan)
-    # The exponential is a Weibull of shape 1, so it can only lead by its smaller penalty. That
-    # counts where the data show a level hazard, and not where they are too few to show anything.
-    names = np.array(list(DISTRIBUTIONS), dtype=object)
-    weibull = fits[list(names).index("weibull")].estimates
-    is_level = _shows_level_hazard(weibull) & ~np.isnan(aicc).any(axis=1)
-    score = np.where(is_level[:, None], aicc, -2 * loglik)
-    score[np.isnan(loglik[:, has_spread]).all(axis=1)] = np.nan  # a walkover is no win
+    score, verdict = _judged(pairs, loglik, k, aicc, _shows_level_hazard(fits[1].estimates))
+    shown = [place for model in asked for place, pair in enumerate(pairs) if pair[0] == model]
     excess = score - np.fmin.reduce(score, axis=1, keepdims=True)
-    likelihood = np.exp(-excess / 2)
-    best = np.nan_to_num(excess, nan=np.inf).argmin(axis=1)
-    # A model without an estimate has not lost; the data are too few to judge it.
-    aic = 2 * k - 2 * loglik
-    lead = aic - np.take_along_axis(aic, best[:, None], axis=1)
-    is_clear = ((lead > _CLEAR_LEAD).sum(axis=1) == len(fits) - 1) & has_spread[best]
-    is_clear &= ~np.isnan(aicc).any(axis=1)
+    likelihood, best = np.exp(-excess / 2), np.nan_to_num(excess, nan=np.inf).argmin(axis=1)
     columns = {
         "n": whole(n),
         "failures": whole(stacked("failures")),
@@ -59,12 +63,41 @@ def comparison_table(data: LifeData, stress: tuple[Relationship, ...]) -> pd.Dat
         "b1": np.column_stack([fit.curve.quantile(np.array(0.01)) for fit in fits]),
         "b10": np.column_stack([fit.curve.quantile(np.array(0.10)) for fit in fits]),
         "best": (np.arange(len(fits)) == best[:, None]) & (excess == 0),
-        "verdict": np.where(is_clear, names[best], "cannot tell").repeat(len(fits)),
+        "verdict": verdict[:, None].repeat(len(fits), axis=1),
     }
-    warn_of_gaps(status.max(axis=1), groups)
-    flat = {name: values.ravel() for name, values in columns.items()}
-    index = groups.over(pd.Index(list(DISTRIBUTIONS), name="dist"))
-    return pd.DataFrame({**flat, "status": status_names(status.ravel())}, index=index)
+    # That a compound model has no peak is an answer, not a gap.
+    warn_of_gaps(status[:, : len(DISTRIBUTIONS)].max(axis=1), groups)
+    flat = {name: values[:, shown].ravel() for name, values in columns.items()}
+    inner = pd.MultiIndex.from_tuples([pairs[place] for place in shown], names=["model", "dist"])
+    index = groups.over(inner.get_level_values("dist") if models is None else inner)
+    return pd.DataFrame({**flat, "status": status_names(status[:, shown].ravel())}, index=index)
+
+
+def _checked(models: Sequence[ModelName] | None) -> list[ModelName]:
+    asked = ["single"] if models is None else [models] if isinstance(models, str) else list(models)
+    for model in asked or [None]:
+        check_choice("Each of models=", model, MODELS)
+    return list(dict.fromkeys(cast("list[ModelName]", asked)))
+
+
+def _judged(
+    pairs: list[tuple[ModelName, DistName]], loglik: Floats, k: Floats, aicc: Floats, is_level: Mask
+) -> tuple[Floats, Names]:
+    """Each candidate's score, of which the lowest is best, and each group's verdict."""
+    single, aic = slice(len(DISTRIBUTIONS)), 2 * k - 2 * loglik
+    all_judged = ~np.isnan(aicc[:, single]).any(axis=1)
+    # The exponential is a Weibull of shape 1, so it can only lead by its smaller penalty. That
+    # counts where the data show a level hazard, and not where they are too few to show anything.
+    score = np.where((is_level & all_judged)[:, None], aicc, aic - 2 * np.minimum(k, k[:, :1]))
+    score[:, single.stop :] += _STRONG_LEAD
+    score[np.isnan(loglik[:, :2]).all(axis=1)] = np.nan  # a walkover is no win
+    best = np.nan_to_num(score, nan=np.inf).argmin(axis=1)
+    names = np.array([dist if model == "single" else model for model, dist in pairs], dtype=object)
+    # A model without an estimate has not lost; the data are too few to judge it.
+    lead = aic[:, single] - np.take_along_axis(aic, best[:, None], axis=1)
+    is_clear = ((lead > _CLEAR_LEAD).sum(axis=1) == single.stop - 1) & all_judged
+    is_clear = (is_clear & (names[best] != "exponential")) | (best >= single.stop)
+    return score, np.where(is_clear, names[best], "cannot tell")
 
 
 def _shows_level_hazard(weibull: Estimates) -> Mask:

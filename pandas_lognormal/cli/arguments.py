@@ -9,7 +9,7 @@ from typing import Any
 
 from pandas_lognormal import __version__
 from pandas_lognormal.cli.output import FORMATS
-from pandas_lognormal.models.options import DISTRIBUTIONS
+from pandas_lognormal.models.options import DISTRIBUTIONS, MODELS
 
 _VALUES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "VALUE"}
 
@@ -103,6 +103,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     compare = command(
         "compare", "compare lognormal, Weibull and exponential for each group", _terms
     )
+    compare.add_argument(
+        "--models", nargs="+", action="extend", choices=list(MODELS), help="the models to try"
+    )
     backtest = command(
         "backtest", "show how forecasts would have done, and calibrate the next", _model, _periods
     )
@@ -154,6 +157,7 @@ def _records(sub: argparse.ArgumentParser) -> None:
 def _model(sub: argparse.ArgumentParser) -> None:
     add = sub.add_argument_group("model").add_argument
     add("--dist", choices=list(DISTRIBUTIONS))
+    add("--model", choices=list(MODELS), help="one curve, a share that can fail, or two causes")
     add("--ddof", type=int, help="1 gives the textbook sigma")
     add("--method", choices=["mle", "rrx", "rry"])
     add("--threshold", type=_number_or("fit"), help="the age before which nothing fails, or fit")

@@ -20,7 +20,7 @@ from pandas_lognormal.results.fit import Fit, read_fit
 
 #: The tasks whose result has the file's own rows.
 _BY_ROW = ("augment", "watchlist")
-_MODEL = ["dist", "method", "ddof", "threshold", "sigma", "shape", "shrink"]
+_MODEL = ["dist", "model", "method", "ddof", "threshold", "sigma", "shape", "shrink"]
 #: What a backtest can show, and the flags that go with each.
 _SHOWN = {
     "summary": [],
@@ -158,7 +158,7 @@ def _model(frame: pd.DataFrame, args: Namespace) -> dict[str, Any]:
 
 def _compare(lives: Lives, _: None, args: Namespace) -> pd.DataFrame:
     frame, data = lives.frame, lives.data | inputs.stresses(lives.frame, args)
-    table = frame.lognorm.compare(**data)
+    table = frame.lognorm.compare(**data, **given(args, "models"))
     if args.plot:
         figures.save(args.plot, lambda: figures.of_comparison(frame, data))
     return _with_keys(table)

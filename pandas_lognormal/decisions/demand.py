@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pandas_lognormal.distributions.competing import Competing
-from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.numerics.arrays import Floats, Ints
 
 #: The renewal equation is solved this many B90 lives out; beyond, renewals come at a steady rate.
@@ -25,7 +24,7 @@ class Units(NamedTuple):
 
 def first_failures(lives: Competing, units: Units, exact: bool) -> Floats:
     """The chance of failing. The lives may have leading axes, such as one of parameter draws."""
-    formula = LifeCurve.mission_hazard if exact else LifeCurve.quick_mission_hazard
+    formula = "mission_hazard" if exact else "quick_mission_hazard"
     return -np.expm1(-lives.take(units.life).summed(formula, units.horizon, units.age))
 
 
@@ -42,7 +41,7 @@ def with_renewals(lives: Competing, units: Units, steps: int) -> tuple[Floats, F
     mean = square = before = start = np.zeros(())
     for cell in range(1, cells + 2):
         end = window * (cell / cells) if cell <= cells else units.horizon + 0 * window
-        chance = -np.expm1(-own.summed(LifeCurve.quick_mission_hazard, end, units.age))
+        chance = -np.expm1(-own.summed("quick_mission_hazard", end, units.age))
         later, variance = renewals.within(units.horizon - (start + end) / 2, units.life)
         mean = mean + (chance - before) * (1 + later)
         square = square + (chance - before) * ((1 + later) ** 2 + variance)
@@ -59,9 +58,7 @@ class _Renewals:
 
         def cdf(places: Floats) -> Floats:
             t = places * self.step
-            return -np.expm1(
-                -lives.summed(LifeCurve.quick_mission_hazard, t, np.zeros(t.shape[-1]))
-            )
+            return -np.expm1(-lives.summed("quick_mission_hazard", t, np.zeros(t.shape[-1])))
 
         at_knots = cdf(knots)
         inside = np.minimum(sum(cdf(knots[:-1] + node) for node in _GAUSS) / 2, 1 - 1e-6)

@@ -24,6 +24,7 @@ _LEAST_SAVING = 1e-9  # less is rounding
 @np.errstate(all="ignore")
 def replacement_age(model: Model, planned_cost: Cost, failure_cost: Cost) -> pd.DataFrame:
     model.layout.require_whole_units("A replacement renews every mode at once")
+    model.require("single")
     curve = model.curve
     planned, failure = (
         _cost(model, "planned_cost", planned_cost),

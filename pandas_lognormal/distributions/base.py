@@ -219,15 +219,7 @@ class Distribution(ABC):
         >>> pln.Lognormal(8, 0.5).sample(3, rng=1).shape
         (3,)
         """
-        draws = tuple(np.atleast_1d(size))
-        totals = np.random.default_rng(rng).standard_exponential(draws + np.shape(self._curve.mu))
-        with np.errstate(all="ignore"):
-            lives = self._curve.time_at(self._curve.family.at_cumulative_hazard(totals))
-        if self._index is None:
-            return lives
-        by_label = lives.reshape(int(np.prod(draws)), len(self._index)).T
-        index = nested(self._index, pd.RangeIndex(by_label.shape[1], name="draw"))
-        return pd.Series(by_label.ravel(), index=index, name="life")
+        return random_lives(self._curve, self._index, size, rng)
 
     def _parameter(self, name: str) -> Values:
         return label(np.array(self._parameters[name]), self._index, name)
@@ -273,6 +265,20 @@ class Distribution(ABC):
 
 
 _SIX_DIGITS: Any = {"float": "{:.6g}".format}
+
+
+def random_lives(
+    curve: LifeCurve, labels: pd.Index | None, size: int | tuple[int, ...], rng: Seed
+) -> Values:
+    draws = tuple(np.atleast_1d(size))
+    totals = np.random.default_rng(rng).standard_exponential(draws + np.shape(curve.mu))
+    with np.errstate(all="ignore"):
+        lives = curve.time_to_accumulate(totals, np.zeros(()))
+    if labels is None:
+        return lives
+    by_label = lives.reshape(int(np.prod(draws)), len(labels)).T
+    index = nested(labels, pd.RangeIndex(by_label.shape[1], name="draw"))
+    return pd.Series(by_label.ravel(), index=index, name="life")
 
 
 def nested(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from pandas_lognormal.distributions.compound import LADDER, panels
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.numerics.roots import find_roots
@@ -24,20 +24,20 @@ class Competing:
         modes, rows = self.modes.take(positions)
         return Competing(self.curves.take(rows), modes)
 
-    def summed(self, formula: Callable[..., Floats], *arguments: Floats) -> Floats:
-        """A function of each mode's curve and the arguments, added over the modes."""
+    def summed(self, method: str, *arguments: Floats) -> Floats:
+        """A method of each mode's curve, added over the modes."""
         if self.modes.rows == len(self.modes):
-            return formula(self.curves, *arguments)
-        return self.modes.sum(formula(self.curves, *map(self.modes.spread, arguments)))
+            return getattr(self.curves, method)(*arguments)
+        return self.modes.sum(getattr(self.curves, method)(*map(self.modes.spread, arguments)))
 
     def cumulative_hazard(self, t: Floats) -> Floats:
-        return self.summed(LifeCurve.cumulative_hazard, t)
+        return self.summed("cumulative_hazard", t)
 
     def hazard(self, t: Floats) -> Floats:
-        return self.summed(LifeCurve.hazard, t)
+        return self.summed("hazard", t)
 
     def mission_hazard(self, mission: Floats, age: Floats) -> Floats:
-        return self.summed(LifeCurve.mission_hazard, mission, age)
+        return self.summed("mission_hazard", mission, age)
 
     def reliability(self, t: Floats) -> Floats:
         return np.exp(-self.cumulative_hazard(t))
@@ -61,9 +61,27 @@ class Competing:
         each = self.curves.reliable_life(self.modes.spread(reliability), self.modes.spread(age))
         return np.exp(find_roots(excess, np.log(self.modes.min(each)), stride=0.1, tolerance=1e-11))
 
+    def incidence(self, t: Floats) -> Floats:
+        """The share that fails by each mode, up to each life's `t`, while the others act too."""
+        most, curves, modes = self.modes.sizes.max(initial=1), self.curves, self.modes
+        slots = modes.starts + np.minimum(np.arange(most)[:, None], modes.sizes - 1)
+        start = modes.min(curves.threshold)
+        ladders = curves.time_to_accumulate(LADDER[:, None], np.zeros(()))[:, slots].reshape(
+            -1, len(t)
+        )
+        edges = np.sort(np.minimum(np.vstack([ladders, t]), np.maximum(t, start)) - start, axis=0)
+        times, weights = panels(edges)
+        times = start + times
+        each = modes.spread(weights * self.reliability(times)) * curves.hazard(modes.spread(times))
+        each = np.nan_to_num(each).sum(axis=0)
+        # Each panel's failures are known exactly; the integrals only share them out.
+        failed = np.diff(self.cdf(start + edges), axis=0) / modes.sum(each)
+        early = curves.cdf(modes.spread(start + edges[0]))
+        return early + np.nan_to_num(each * modes.spread(failed), posinf=0).sum(axis=0)
+
     def earliest(self, p: Floats) -> Floats:
         """The least of the modes' own quantiles, which the true one cannot exceed."""
-        return self.modes.min(self.curves.quantile(p))
+        return self.modes.min(self.curves.quantile_at_most(p))
 
     def quantile(self, p: Floats) -> Floats:
         """For a single share, strictly between 0 and 1."""

@@ -79,6 +79,10 @@ class LifeCurve(ABC):
         require_probability("p", p)
         return self.time_at(self.family.quantile(p))
 
+    def quantile_at_most(self, p: Floats) -> Floats:
+        """The quantile, or something not far above it that is quick to work out."""
+        return self.quantile(p)
+
     def reliable_life(self, reliability: Floats, age: Floats) -> Floats:
         require_probability("reliability", reliability)
         require_duration("age", age)

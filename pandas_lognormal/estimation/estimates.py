@@ -42,10 +42,10 @@ class Estimates(NamedTuple):
     extra: Mapping[str, Floats] = {}
 
     @classmethod
-    def blank(cls, sample: Sample, threshold: Floats) -> Estimates:
+    def blank(cls, sample: Sample, threshold: Floats, size: int = 2) -> Estimates:
         """The counts, with every group that has failures `not_identified` until it is solved."""
         groups, failures = len(sample), sample.units(sample.failed)
-        size = 2 + (0 if sample.stress is None else len(sample.stress))
+        size += 0 if sample.stress is None else len(sample.stress)
         return cls(
             sample.units(),
             failures,

@@ -35,7 +35,7 @@ class Likelihood:
 
     @classmethod
     def of(cls, sample: Sample, family: Family, scaling: Scaling) -> Likelihood:
-        sample, constant = _without_narrow_intervals(sample, scaling)
+        sample, constant = without_narrow_intervals(sample, scaling)
         terms = tuple(_term(sample, scaling, *rows) for rows in _kinds(sample) if rows[1].any())
         densities = np.zeros(len(sample))
         for term in terms:
@@ -149,7 +149,7 @@ def _term(
     )
 
 
-def _without_narrow_intervals(sample: Sample, scaling: Scaling) -> tuple[Sample, Floats]:
+def without_narrow_intervals(sample: Sample, scaling: Scaling) -> tuple[Sample, Floats]:
     """Move such failures to their midpoints, and give each group's sum of their log widths."""
     lower, upper = sample.lower, sample.upper
     if not (inspected := sample.failed & ~sample.exact).any():

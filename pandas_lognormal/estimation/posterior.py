@@ -29,7 +29,7 @@ from pandas_lognormal.numerics.roots import find_roots
 
 #: Up to this many failures, the likelihood itself is integrated rather than a likeness of it.
 FEW_FAILURES = 20
-_LOG_SIGMA, _LOG_SIGMA_VARIANCE = np.log(0.7), 1.5**2
+LOG_SIGMA, LOG_SIGMA_VARIANCE = np.log(0.7), 1.5**2
 #: The normal numbers at which the tables stand, and a finer set on which densities are summed.
 _KNOTS, _FINE = np.linspace(-4, 4, 17), np.linspace(-6.5, 6.5, 79)
 #: Where the location's density is summed, in its standard errors. The far ones catch a long tail.
@@ -123,7 +123,7 @@ class Posterior(NamedTuple):
         """With the chosen groups' tables from their real likelihood, near these ones."""
         (groups,) = chosen.nonzero()
         if prior is None:
-            mean, variance = np.array([0, _LOG_SIGMA]), np.array([np.inf, _LOG_SIGMA_VARIANCE])
+            mean, variance = np.array([0, LOG_SIGMA]), np.array([np.inf, LOG_SIGMA_VARIANCE])
             prior = NormalPrior.alike(mean, variance, len(chosen))
 
         def block(part: slice) -> Posterior:
@@ -163,12 +163,12 @@ def log_normal_table(error: Floats) -> Floats:
 def _b_table(locations: int, information: Floats, failures: Floats, sigma: Floats) -> Floats:
     """Each failure gives the likelihood a factor b; the rest of its curvature is a parabola."""
     power = np.minimum(failures, information)
-    curvature, typical = information - power, np.log(sigma) - _LOG_SIGMA
+    curvature, typical = information - power, np.log(sigma) - LOG_SIGMA
 
     def falling(log_b: Floats, k: Ints) -> tuple[Floats, Floats]:
         b = np.exp(log_b)
-        pull = (b - 1) * (power[k] + curvature[k] * b) + (log_b - typical[k]) / _LOG_SIGMA_VARIANCE
-        bend = b * (power[k] + curvature[k] * np.maximum(2 * b - 1, 0)) + 1 / _LOG_SIGMA_VARIANCE
+        pull = (b - 1) * (power[k] + curvature[k] * b) + (log_b - typical[k]) / LOG_SIGMA_VARIANCE
+        bend = b * (power[k] + curvature[k] * np.maximum(2 * b - 1, 0)) + 1 / LOG_SIGMA_VARIANCE
         return pull + locations, bend
 
     varies = np.isfinite(information + typical)
@@ -180,7 +180,7 @@ def _b_table(locations: int, information: Floats, failures: Floats, sigma: Float
     rise = np.expm1(log_b)
     density = power * (log_b - rise) - curvature * rise**2 / 2 - locations * log_b
     density += np.log(np.cosh(0.42 * _FINE[:, None])) - (log_b - typical) ** 2 / (
-        2 * _LOG_SIGMA_VARIANCE
+        2 * LOG_SIGMA_VARIANCE
     )
     return np.where(varies, np.exp(mode + error * 2 * np.sinh(0.42 * _quantiles(density))), 1)
 

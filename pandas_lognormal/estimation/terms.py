@@ -71,7 +71,7 @@ class Term:
         all that counts when sigma is small, and are more in larger groups."""
         segments, y = self.segments, self.features[-1]
         bins = Segments((_BINS * np.maximum(segments.sizes / 100, 1) ** 0.25).astype(np.intp))
-        if len(self.features) > 1 or self.rows < 3 * bins.rows:
+        if len(self.features) > 1 or self.width is not None or self.rows < 3 * bins.rows:
             return self
         oldest = segments.max(y)
         depth = (segments.spread(oldest) - y) / segments.spread(oldest - segments.min(y) + 1e-9)

@@ -20,11 +20,13 @@ from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.bounds.methods import BoundsMethod, FittedLikelihood
 from pandas_lognormal.bounds.quantities import PARAMETERS, QUANTITIES, At, arguments_of, evaluate
 from pandas_lognormal.bounds.targets import Target
+from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.estimates import Estimates, Status, warn_of_gaps
 from pandas_lognormal.estimation.penalties import Penalty
 from pandas_lognormal.estimation.posterior import FEW_FAILURES, Posterior
 from pandas_lognormal.exceptions import check_choice
+from pandas_lognormal.lifedata.groups import Groups
 from pandas_lognormal.lifedata.lives import Layout, LifeData
 from pandas_lognormal.lifedata.query import Query
 from pandas_lognormal.lifedata.sample import Sample
@@ -37,7 +39,7 @@ from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Names
 M = TypeVar("M", bound="Model")
 
 Question: TypeAlias = Literal[
-    "bounds", "lr", "prediction", "goodness_of_fit", "test_groups", "dask"
+    "bounds", "lr", "prediction", "goodness_of_fit", "test_groups", "dask", "single"
 ]
 
 #: The refusals of the kinds in which one group's estimate depends on the others.
@@ -259,6 +261,10 @@ class Model(ABC):
         """The age from which each group's hazard falls."""
         is_flat = (self.curve.sigma == 1) & (self.options.dist != "lognormal")
         return np.where(is_flat, np.inf, self.curve.hazard_peak())
+
+    def causes(self) -> tuple[Competing, Groups]:
+        """Each unit's competing causes of failure, and a label for each of them."""
+        return Competing(self.curve, self.layout.modes), self.layout.groups
 
     def remarks(self) -> list[str]:
         """What its display says after the counts."""

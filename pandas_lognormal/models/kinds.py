@@ -9,6 +9,7 @@ from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.common_sigma import CommonSigma
 from pandas_lognormal.models.covariates import CovariateRegression
 from pandas_lognormal.models.known_sigma import KnownSigma
+from pandas_lognormal.models.limited_failure import LimitedFailure
 from pandas_lognormal.models.midpoint_bias import midpoint_bias, warn_of_midpoint_bias
 from pandas_lognormal.models.options import Options
 from pandas_lognormal.models.plain import Plain
@@ -16,9 +17,12 @@ from pandas_lognormal.models.pooled import Pooled
 from pandas_lognormal.models.ranks import RankRegression
 from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.models.threshold import FittedThreshold
+from pandas_lognormal.models.two_modes import TwoModes
 
 #: The first that the options ask for is fitted. It takes care of the others, or refuses them.
 KINDS: list[type[Model]] = [
+    LimitedFailure,
+    TwoModes,
     CovariateRegression,
     RankRegression,
     Regression,

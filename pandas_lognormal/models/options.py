@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from pandas_lognormal.lifedata.stress import Relationship, Stresses, as_relation
 from pandas_lognormal.numerics.arrays import Floats
 
 DistName: TypeAlias = Literal["lognormal", "weibull", "exponential"]
+ModelName: TypeAlias = Literal["single", "limited_failure", "two_modes"]
 FitMethod: TypeAlias = Literal["mle", "rrx", "rry"]
 Threshold: TypeAlias = float | Literal["fit"]
 GivenSpread: TypeAlias = "float | pd.Series | Literal['common'] | None"
@@ -32,6 +33,7 @@ DISTRIBUTIONS: dict[DistName, type[Distribution]] = {
     "weibull": Weibull,
     "exponential": Exponential,
 }
+MODELS: tuple[ModelName, ...] = get_args(ModelName)
 _SPREAD_NAMES = {"lognormal": "sigma", "weibull": "shape", "exponential": None}
 
 
@@ -50,6 +52,7 @@ class Options:
     known: float | pd.Series | None = field(default=None, compare=False)
     #: The labels and factors that `for_table` has yet to turn into terms.
     covariates: tuple[Hashable, ...] = ()
+    model: ModelName = "single"
 
     @classmethod
     def of(
@@ -63,8 +66,14 @@ class Options:
         method: FitMethod = "mle",
         stress: Stresses = None,
         covariates: Covariates = None,
+        model: ModelName = "single",
     ) -> Options:
         check_choice("dist", dist, DISTRIBUTIONS)
+        check_choice("model", model, MODELS)
+        if model != "single" and dist == "exponential":
+            raise ValueError(
+                f'model={model!r} is built of lognormals or Weibulls, so give dist="weibull".'
+            )
         check_choice("ddof", ddof, [0, 1])
         check_choice("shrink", shrink, [False, True])
         if ddof and dist != "lognormal":
@@ -84,6 +93,7 @@ class Options:
             as_relationships(stress),
             None if isinstance(given, str) else given,
             as_covariates(covariates),
+            model,
         )
 
     def for_table(self, table: Table) -> Options:

@@ -83,7 +83,7 @@ class Curves:
         return x, NAMES[kind] + (per if kind in ("pdf", "hazard") else "")
 
     def _end(self, kind: str) -> float:
-        late = self.curve.quantile(np.array(0.99))
+        late = self.curve.quantile(0.99 * self.curve.cdf(np.array(np.inf)))
         ends = np.where(self.seen_until < np.inf, 1.5 * self.seen_until, late)
         if kind == "hazard":  # show the fall after the peak, unless that is far out of sight
             peak = self.curve.hazard_peak()

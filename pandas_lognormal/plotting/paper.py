@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pandas_lognormal.checks.nonparametric import plotting_points, reaching_entry
+from pandas_lognormal.distributions.compound import CompoundCurve
 from pandas_lognormal.distributions.families import Family
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import Model
@@ -32,7 +33,9 @@ class Trace(NamedTuple):
     shares: Floats
     line_ages: Floats
     line_shares: Floats
+    #: The bounds on the line's ages; or on its shares, for a line that may level off.
     band: Floats | None
+    bent: bool = False
 
 
 @np.errstate(all="ignore")
@@ -73,6 +76,9 @@ def traces(
         z = np.linspace(
             curve.family.quantile(np.min(span)), curve.family.quantile(np.max(span)), len(z)
         )
+    if isinstance(curve, CompoundCurve):
+        drawn, note = _bent(model, shown, labels, clouds, confidence)
+        return drawn, [note, *notes]
     lines = np.exp(curve.mu[:, None] + curve.sigma[:, None] * z)
     band, note = bounds_if_any(
         model,
@@ -91,6 +97,27 @@ def traces(
     return drawn, [note, *notes]
 
 
+def _bent(
+    model: Model,
+    shown: Ints,
+    labels: list[str],
+    clouds: list[tuple[Floats, Floats]],
+    confidence: float | None,
+) -> tuple[list[Trace], str]:
+    """Lines that bend are drawn by age, from the first failure to a little beyond the data."""
+    curve = model.curve.take(shown)
+    last = np.fmin(1.3 * model.oldest[0][shown], curve.quantile(np.array(0.999)))
+    first = curve.quantile(curve.cdf(last) / (3 * model.estimates.failures[shown] + 3))
+    ages = np.geomspace(first - curve.threshold, last - curve.threshold, 80)
+    shares, at = curve.cdf(ages + curve.threshold), (ages + curve.threshold).T.ravel()
+    band, note = bounds_if_any(model, "cdf", shown.repeat(len(ages)), at, confidence)
+    bands = [None] * len(shown) if band is None else np.split(band, len(shown), axis=1)
+    return [
+        Trace(label, *clouds[k], ages[:, k], shares[:, k], bands[k], bent=True)
+        for k, label in enumerate(labels)
+    ], note
+
+
 def draw(sheet: Sheet, family: Family, drawn: list[Trace], first: int = 0) -> list[Entry]:
     """Draw the traces on paper for this family, and return the legend's entries."""
     ax = sheet.ax
@@ -99,12 +126,16 @@ def draw(sheet: Sheet, family: Family, drawn: list[Trace], first: int = 0) -> li
         colour = canvas.colour(k)
         (line,) = ax.plot(trace.line_ages, trace.line_shares, color=colour, linewidth=1.4)
         (points,) = ax.plot(trace.ages, trace.shares, **canvas.dots(k))
-        if trace.band is not None:
+        if trace.band is not None and trace.bent:
+            ax.fill_between(trace.line_ages, *trace.band, color=colour, alpha=0.14, linewidth=0)
+        elif trace.band is not None:
             band = np.clip(trace.band, trace.line_ages / 1e6, trace.line_ages * 1e6)
             ax.fill_betweenx(trace.line_shares, *band, color=colour, alpha=0.14, linewidth=0)
         entries.append(((line, points) if trace.ages.size else line, trace.label))
     ages = np.concatenate([np.r_[trace.ages, trace.line_ages] for trace in drawn])
     shares = np.concatenate([trace.line_shares for trace in drawn])
+    if bent := [np.r_[t.shares * 0.7, t.shares, t.line_shares[-1] * 2] for t in drawn if t.bent]:
+        shares = np.r_[shares, np.minimum(np.concatenate(bent), 0.999)]  # room above a plateau
     ages = ages[(ages > 0) & (ages < np.inf)]
     reach = sheet.span("ages", ages.min(), ages.max())
     _rule(ax, family, np.array(reach), *sheet.span("shares", shares.min(), shares.max()))

@@ -58,8 +58,10 @@ def lives(
     lower, upper = np.full((2, len(shown)), np.nan) if found is None else found
 
     # One wild bound must not squeeze the rest into a corner, so it runs off with an arrow.
-    anchors = np.where(np.isnan(estimate), lower, estimate)
+    anchors = np.where(np.isfinite(estimate), estimate, lower)
     anchors = anchors[(anchors > 0) & (anchors < np.inf)]
+    if not anchors.size:
+        anchors = model.oldest[0][shown][estimate == np.inf]
     if not anchors.size:
         raise ValueError("There is nothing to plot: no group has an estimate. See fit.params.")
     left = max(np.fmin.reduce(np.r_[lower, anchors]), anchors.min() / 30) / 1.3
@@ -142,8 +144,8 @@ def _draw(sheet: Sheet, left: float, right: float) -> None:
             if beyond.any():  # an empty line that is not clipped stretches the layout to the origin
                 at = np.full(beyond.sum(), edge)
                 drawn += ax.plot(at, rows[beyond], marker, c=colour, clip_on=False, ms=5)
-        for k in np.flatnonzero(np.isnan(estimate) & np.isnan(lower)):
-            text = f"no estimate: {reasons[k]}"
+        for k in np.flatnonzero(~np.isfinite(estimate) & ~np.isfinite(lower)):
+            text = "never reached" if estimate[k] > 0 else f"no estimate: {reasons[k]}"
             drawn.append(ax.text(left * 1.05, rows[k], text, va="center", fontsize=8, color="0.35"))
     names = [
         f"{group} ({count})" if group and count else group or count

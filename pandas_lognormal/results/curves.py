@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from pandas_lognormal.distributions.base import Distribution
+from pandas_lognormal.distributions.base import Distribution, random_lives
 from pandas_lognormal.lifedata.query import Query
 from pandas_lognormal.models.base import Model
-from pandas_lognormal.numerics.arrays import Seed, Values
+from pandas_lognormal.numerics.arrays import Floats, Seed, Values
+from pandas_lognormal.numerics.blocks import by_rows
 
 if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
@@ -28,6 +31,7 @@ class FitCurves:
         Lognormal(mu=6.19066, sigma=0.228794)
         """
         model = self._model
+        model.require("single")
         if not model.grouped:
             return model.options.distribution._from_curve(
                 model.curve.take(0), unit=model.layout.unit
@@ -211,13 +215,43 @@ class FitCurves:
         """
         return self._ask("hazard_peak")
 
+    def incidence(self, t: Values) -> Values:
+        """The share that will have failed by each failure mode at age `t`, as all compete.
+
+        The modes are those of `failure_mode=`, or the two of `model="two_modes"`. A group's add up
+        to its share failed.
+
+        >>> round(fan_fit.incidence(5000), 3)
+        0.166
+        """
+        (lives, labels), layout = self._model.causes(), self._model.layout
+        if (
+            isinstance(t, pd.Series)
+            and layout.unit_groups.keys
+            and t.index.nlevels < labels.index.nlevels
+        ):
+            by_life = t.iloc[layout.unit_groups.positions_in(t.index, "t")]
+            t = by_life.iloc[lives.modes.codes].set_axis(labels.index)
+        query = Query.of(replace(layout, groups=labels), t=t)
+        owners = lives.modes.codes[query.groups]
+
+        def block(rows: slice) -> Floats:
+            own = lives.take(owners[rows])
+            slots = query.groups[rows] - lives.modes.starts[owners[rows]]
+            return own.incidence(query.arguments[0][rows])[own.modes.starts + slots]
+
+        return query.answer(by_rows(block, len(owners), 128), "incidence")
+
     def sample(self, size: int, rng: Seed = None) -> Values:
         """Draw `size` random lives: an array, or a Series by (group, draw).
 
         >>> len(fan_fit.sample(1000, rng=1))
         1000
         """
-        return self.distribution.sample(size, rng)
+        model = self._model
+        if not model.grouped:
+            return random_lives(model.curve.take(0), None, size, rng)
+        return random_lives(model.curve, model.index, size, rng)
 
     def to_scipy(self) -> rv_frozen:
         """A frozen `scipy.stats` distribution, with arrays in the order of the groups.

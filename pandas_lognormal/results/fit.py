@@ -231,6 +231,7 @@ class Fit(FitCurves, FitPlanning, FitScoring, FitStresses):
     def __getitem__(self, key: Hashable) -> Distribution:
         """One group's distribution."""
         model = self._model
+        model.require("single")
         if not model.grouped:
             raise KeyError("This fit has no groups; its one distribution is fit.distribution.")
         found = np.arange(len(self))[model.index.get_loc(key)] if key in self else np.array([])

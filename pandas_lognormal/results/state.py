@@ -26,7 +26,7 @@ from pandas_lognormal.numerics.arrays import Floats
 from pandas_lognormal.numerics.segments import Segments
 
 VERSION = 1
-_OPTIONS = ("dist", "ddof", "threshold", "spread", "shrink", "method")
+_OPTIONS = ("dist", "ddof", "threshold", "spread", "shrink", "method", "model")
 _TERMS = RELATIONSHIPS | {kind.__name__: kind for kind in COVARIATE_TERMS}
 
 

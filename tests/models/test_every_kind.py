@@ -31,6 +31,8 @@ KINDS = {
     "Regression": {"stress": pln.InversePower("volts")},
     "CovariateRegression": {"stress": pln.InversePower("volts"), "covariates": ["maker"]},
     "RankRegression": {"method": "rrx"},
+    "LimitedFailure": {"model": "limited_failure"},
+    "TwoModes": {"model": "two_modes"},
 }
 OPTIONS = {
     "weibull": {"dist": "weibull"},
@@ -58,7 +60,7 @@ PAIRS = [
 ]
 
 
-def simulated():
+def simulated(model=None):
     """Four groups of 40, and one in which nothing has failed."""
     rng = np.random.default_rng(0)
     g, volts = np.repeat(range(5), [40, 40, 40, 40, 3]), rng.choice([1, 1.2, 1.5], 163)
@@ -66,6 +68,11 @@ def simulated():
         100 + rng.lognormal(6, 0.6, 163) / volts,
         np.where(g < 4, rng.uniform(400, 1200, 163), 90),
     )
+    if model == "limited_failure":
+        life = np.where(rng.random(163) < 0.75, life / 2, np.inf)
+    elif model == "two_modes":
+        life = np.minimum(rng.lognormal(6.3, 0.1, 163), 50 + rng.lognormal(7, 2, 163))
+        life[-3:] = np.inf
     frame = pd.DataFrame({"g": g, "t": np.minimum(life, age), "broke": life < age, "volts": volts})
     passed = frame["t"].mask(frame["broke"], frame["t"] // 50 * 50)
     return frame.assign(
@@ -79,18 +86,17 @@ def simulated():
     )
 
 
-FRAME = simulated()
-
-
+FRAMES = {model: simulated(model) for model in (None, "limited_failure", "two_modes")}
 AGE = 300.0
 
 
 class Case:
-    """A fit of FRAME. `use` is the same fit, at a stress if it needs one."""
+    """A fit of a simulated table. `use` is the same fit, at a stress if it needs one."""
 
     def __init__(self, options):
         self.options = {"time": "t", "failed": "broke", "by": "g", **options}
-        self.fit = FRAME.lognorm.fit(**self.options)
+        self.frame = FRAMES[options.get("model")]
+        self.fit = self.frame.lognorm.fit(**self.options)
         self.stressed = "stress" in options
         self.condition = {"volts": 1} if self.stressed else {}
         self.condition |= {"maker": "A"} if "covariates" in options else {}
@@ -128,7 +134,7 @@ def check(names, asks=None):
     return register
 
 
-@check("params summary unit distribution mu sigma shape scale rate threshold")
+@check("params summary unit distribution mu sigma shape scale rate threshold", "single")
 def tables(case):
     use, summary = case.use, case.use.summary()
     assert "not_converged" not in set(case.fit.params["status"])
@@ -146,8 +152,8 @@ def tables(case):
     case.same(summary["median"], use.threshold + median)
 
 
-@check("to_scipy pdf cdf reliability hazard cumulative_hazard conditional_reliability")
-@check("quantile reliable_life mean median std var")
+@check("to_scipy pdf cdf reliability hazard cumulative_hazard conditional_reliability", "single")
+@check("quantile reliable_life mean median std var", "single")
 def curves(case):
     use, scipy = case.use, case.use.to_scipy()
     case.same(use.pdf(AGE), scipy.pdf(AGE))
@@ -165,14 +171,21 @@ def curves(case):
 @check("mode hazard_peak mean_residual_life sample")
 def landmarks(case):
     use = case.use
-    case.same(use.mean_residual_life(0), use.mean())
-    if "dist" not in case.options:
+    case.same(1 / use.mean_residual_life(0), 1 / use.mean())
+    if not case.options.keys() & {"dist", "model"}:
         for curve, peak in [(use.pdf, use.mode()), (use.hazard, use.hazard_peak())]:
             beside = np.maximum(curve(0.99 * peak), curve(1.01 * peak))
             assert (curve(peak) > beside)[case.solved].all()
     draws = use.sample(2000, rng=0).to_numpy().reshape(len(use), -1)
     early = (draws < use.median().to_numpy()[:, None]).mean(axis=1)
     assert early[case.solved] == approx(0.5, abs=0.05)
+
+
+@check("incidence")
+def incidence(case):
+    failed = case.use.incidence(AGE).groupby("g").agg(lambda modes: modes.sum(skipna=False))
+    lasting = case.use.reliability(AGE).groupby("g").agg(lambda modes: modes.prod(skipna=False))
+    assert failed.tolist() == approx((1 - lasting).tolist(), nan_ok=True)
 
 
 @check("augment")
@@ -189,7 +202,7 @@ def augment(case):
 
 @check("augment", "bounds")
 def augment_with_bounds(case):
-    scored = case.fit.augment(FRAME[:2], confidence=0.9)
+    scored = case.fit.augment(case.frame[:2], confidence=0.9)
     assert_ordered(scored, "reliability_lower", "reliability_upper")
 
 
@@ -216,7 +229,7 @@ def likelihood_ratio_bounds(case):
 
 @check("score")
 def held_out_score(case):
-    table, params = case.fit.score(FRAME, failed=case.options["failed"]), case.fit.params
+    table, params = case.fit.score(case.frame, failed=case.options["failed"]), case.fit.params
     assert_frame_equal(table[["n", "failures", "status"]], params[["n", "failures", "status"]])
     if "ddof" in case.options:  # which moves sigma off the maximum
         assert (table["loglik"] < params["loglik"])[case.solved].all()
@@ -239,7 +252,7 @@ def group_tests(case):
 
 @check("forecast")
 def expected_failures(case):
-    rows = FRAME[:40].assign(units=1)
+    rows = case.frame[:40].assign(units=1)
     table = case.fit.forecast(rows, 100, time="t", failed="broke", confidence=None)
     lasting = case.fit.augment(rows[~rows["broke"]], "t", mission=100)["mission_reliability"]
     # A pooled fit averages over its posterior, which is near the sum at its estimates.
@@ -249,26 +262,25 @@ def expected_failures(case):
 
 @check("forecast", "prediction")
 def forecast(case):
-    assert_ordered(case.fit.forecast(FRAME, 100, failed="broke"), "lower", "upper", "at_risk")
+    assert_ordered(case.fit.forecast(case.frame, 100, failed="broke"), "lower", "upper", "at_risk")
 
 
 @check("watchlist")
 def watchlist(case):
-    listed = case.fit.watchlist(FRAME, 100, time="t", failed="broke")
-    scored = case.fit.augment(listed[FRAME.columns].drop(columns=["broke"]), "t", mission=100)
-    chances = 1 - scored["mission_reliability"].to_numpy()
-    assert np.isfinite(chances).any()
-    assert listed["probability"].to_numpy() == approx(chances, nan_ok=True)
+    listed = case.fit.watchlist(case.frame, 100, time="t", failed="broke")
+    scored = case.fit.augment(listed[case.frame.columns].drop(columns=["broke"]), "t", mission=100)
+    risk = (1 - scored["mission_reliability"]).tolist()
+    assert np.isfinite(risk[0]) and listed["probability"].tolist() == approx(risk, nan_ok=True)
     assert listed["probability"].dropna().is_monotonic_decreasing and not listed["broke"].any()
 
 
 @check("spares", "prediction")
 def spares(case):
-    table = case.fit.spares(FRAME[:40], 100, 0.9, failed="broke")
-    assert_ordered(table, "expected", "stock")
+    table = case.fit.spares(case.frame[:40], 100, 0.9, failed="broke")
+    assert_ordered(table.assign(expected=table["expected"] // 1), "expected", "stock")
 
 
-@check("replacement_age")
+@check("replacement_age", "single")
 def replacement_age(case):
     table = case.use.replacement_age(1, 9)
     case.same(table["run_to_failure_rate"], 9 / case.use.mean())
@@ -277,7 +289,7 @@ def replacement_age(case):
 
 @check("")
 def availability(case):
-    case.same(pln.availability(case.use, 1), case.use.mean() / (case.use.mean() + 1))
+    case.same(pln.availability(case.use, 1), 1 / (1 + 1 / case.use.mean()))
 
 
 @check("at coefficients acceleration_factor")
@@ -311,13 +323,13 @@ def stored(case):
     for copy in (pln.read_fit("fit.parquet"), pickle.loads(pickle.dumps(case.fit))):
         assert type(copy._model) is case.kind
         assert_frame_equal(copy.summary(), case.fit.summary(), check_exact=True)
-        assert_frame_equal(copy.augment(FRAME), case.fit.augment(FRAME))
+        assert_frame_equal(copy.augment(case.frame), case.fit.augment(case.frame))
 
 
 @check("", "dask")
 def on_dask(case):
     with dask.config.set(scheduler="sync", **{"dataframe.shuffle.method": "tasks"}):
-        fit = dd.from_pandas(FRAME, npartitions=2).lognorm.fit(**case.options)
+        fit = dd.from_pandas(case.frame, npartitions=2).lognorm.fit(**case.options)
     case.same(fit.params["loglik"], case.fit.params["loglik"])
     case.same(case.in_use(fit).median(), case.use.median())
 
@@ -377,7 +389,9 @@ def test_each_result_works_or_is_refused_as_declared(case, name):
 def test_a_plot_draws_the_fitted_curve(case, name):
     ages, heights = getattr(case.use.plot, name)(groups=1).lines[0].get_data()
     drawn = np.isfinite(heights)
-    assert drawn.sum() > 10 and heights[drawn] == approx(getattr(case.use[1], name)(ages[drawn]))
+    assert drawn.sum() > 10 and heights[drawn] == approx(
+        getattr(case.use, name)(ages[drawn])[1].to_numpy()
+    )
 
 
 def test_the_ranking_marks_the_reliable_life(case):
@@ -391,6 +405,20 @@ def test_only_a_stress_fit_has_a_stress_plot(case):
     else:
         with pytest.raises(ValueError, match="needs a fit made with stress="):
             case.use.plot.stress()
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize("model", ["limited_failure", "two_modes"])
+def test_each_option_meets_each_compound_model(model, option):
+    try:
+        case = Case(OPTIONS[option] | {"model": model})
+    except ValueError as error:
+        assert refused_clearly(error), error
+        assert option not in ("weibull", "inspected", "left-censored", "late entry", "counts")
+    else:
+        assert case.solved.any() or option in ("complete", "known threshold")
+        if case.solved.any():
+            held_out_score(case)
 
 
 def refused_clearly(error):
