@@ -119,7 +119,7 @@ class CompoundLikelihood:
         exact, _, _, between, by = self.terms
         assert between.width is not None
         found = [exact, replace(between, features=between.features + between.width), by]
-        units, first, second = (sum(term.total(power) for term in found) for power in range(3))
+        units, first, second = np.sum([[t.total(k) for k in range(3)] for t in found], axis=0)
         last = np.max([term.segments.max(term.features[0]) for term in found], axis=0)
         return Failures(
             first / units, np.sqrt(np.maximum(second / units - (first / units) ** 2, 1e-4)), last

@@ -32,7 +32,8 @@ def write(model: Model, path: str | os.PathLike[str], data: bool) -> None:
     saved = state.to_state(model)
     # The parameters under their usual names are for other readers; ours needs only the state.
     readable = tables.params(model).reset_index(drop=True)
-    frame = readable.assign(**{n: v for n, v in saved["columns"].items() if n not in readable})
+    others = {name: values for name, values in saved["columns"].items() if name not in readable}
+    frame = pd.concat([readable, pd.DataFrame(others)], axis=1)
     levels = []
     for k, key in enumerate(model.layout.groups.keys):
         column = key.name if isinstance(key.name, str) and key.name not in frame else f"key_{k}"

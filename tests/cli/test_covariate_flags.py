@@ -11,8 +11,6 @@ from pandas_lognormal.cli import main
 LIVES = ["seals.csv", "--time", "hours", "--failed", "failed"]
 MODEL = [*LIVES, "--covariates", "Supplier", "site", "load", "--reference", "supplier=002"]
 
-pytestmark = pytest.mark.filterwarnings("ignore::pandas.errors.PerformanceWarning")
-
 
 @pytest.fixture(autouse=True)
 def _files(tmp_path, monkeypatch):

@@ -231,7 +231,6 @@ def test_a_covariate_may_have_the_name_of_a_result(name, tmp_path):
     assert_frame_equal(pln.read_fit(tmp_path / "fit.parquet").params, fit.params)
 
 
-@pytest.mark.filterwarnings("ignore::pandas.errors.PerformanceWarning")
 def test_a_stored_fit_gives_the_same_effects_and_scores_a_dask_frame(tmp_path):
     fit = fit_of(unfailed("C"))
     fit.to_parquet(tmp_path / "rows.parquet", data=True)
