@@ -68,6 +68,7 @@ nav:
       - Bounds: bounds.md
       - Few failures: sparse.md
       - Checking: checking.md
+      - Populations: populations.md
       - Covariates: covariates.md
       - Accelerated tests: accelerated-tests.md
       - Fatigue: fatigue.md
@@ -80,9 +81,11 @@ nav:
       - Scaling: scaling.md
       - Other tools: other-tools.md
   - Look up:
+      - Glossary: glossary.md
       - Reference: reference.md
       - API: api.md
       - Methods: methods.md
+      - How often it is right: accuracy.md
       - Performance: performance.md
       - Sample data: sample-data.md
       - Architecture: architecture.md
