@@ -28,13 +28,66 @@ def inspected(frame):
     ).drop(columns="failed")
 
 
-def fitting():
+def questions(data):
+    """Each includes its fit. The number is the target, as a multiple of the floor."""
+    return {
+        "`fit`, with `params`": (3, lambda: fit(data).params),
+        "`augment`": (5, lambda: data.lognorm.augment(**PLAIN)),
+        "`kaplan_meier`": (20, lambda: data.lognorm.kaplan_meier(**PLAIN)),
+        "`watchlist`": (20, lambda: fit(data).watchlist(data, 500)),
+        "Default bounds on B10": (30, lambda: fit(data).interval("quantile", 0.1)),
+        "Pooled fit": (80, lambda: fit(data, shrink=True).params),
+        "`forecast`": (100, lambda: fit(data).forecast(data, 500)),
+        "`augment(confidence=)`": (300, lambda: data.lognorm.augment(**PLAIN, confidence=0.9)),
+        "`spares`": (250, lambda: fit(data).spares(data, 500, 0.95)),
+        "`goodness_of_fit`": (500, lambda: fit(data).goodness_of_fit()),
+        "`test_groups`": (300, lambda: fit(data).test_groups()),
+    }
+
+
+def _timed(data, suffix=""):
+    for case, (target, call) in questions(data).items():
+        report(case + suffix, call, partial(floor, data), target, 9 if target <= 30 else 2)
+
+
+def integers():
+    _timed(fleet())
+
+
+def text():
+    _timed(fleet().assign(g=lambda data: "part " + data["g"].astype(str)), ", text keys")
+
+
+def memory():
+    data = fleet()
+    for case, (_, call) in questions(data).items():
+        each = peak_bytes(call) / len(data)
+        print(f"| {case}, at peak | {each:.0f} bytes a row | | | 200{' MISSED' * (each > 200)} |")
+
+
+def growth():
+    """From 100,000 rows to a million; `large` goes on to ten million."""
+    fewer = questions(fleet([100] * 1000))
+    for case, (_, call) in questions(fleet()).items():
+        report(f"{case} (floor: a tenth of the rows)", call, fewer[case][1], 12, 2)
+
+
+def censoring():
     data = fleet()
     base, intervals = partial(floor, data), inspected(data)
-    report("`fit`, with `params`", lambda: fit(data).params, base, 4)
-    report("`augment`", lambda: data.lognorm.augment(**PLAIN), base, 7)
     report("Weibull", lambda: fit(data, dist="weibull").params, base, 10)
     report("Interval-censored", lambda: intervals.lognorm.fit(by="g").params, base, 25)
+    seen, life = np.random.default_rng(0).lognormal([[8], [8.6]], [[1], [0.8]], (2, len(data)))
+    once = data[["g"]].assign(
+        lower=np.where(life < seen, 0, seen), upper=np.where(life < seen, seen, np.nan)
+    )
+    report(
+        "Default bounds on B10, units inspected once",
+        lambda: once.lognorm.fit(by="g").interval("quantile", 0.1),
+        base,
+        30,
+        3,
+    )
 
 
 def shapes():
@@ -83,15 +136,6 @@ def log():
     )
 
 
-def bounds():
-    data = fleet()
-    base = partial(floor, data)
-    report(
-        "Fit, and default bounds on B10", lambda: fit(data).interval("quantile", 0.1), base, 150, 3
-    )
-    report("Pooled fit", lambda: fit(data, shrink=True).params, base, 150, 3)
-
-
 def compare():
     data = fleet()
     report("`compare`", lambda: data.lognorm.compare(**PLAIN), partial(floor, data), 25)
@@ -114,26 +158,6 @@ def stress():
     )
 
 
-def forecast():
-    data = fleet()
-    fitted = fit(data)
-    report(
-        "`forecast`, with intervals",
-        lambda: fitted.forecast(data, 500),
-        partial(floor, data),
-        200,
-        3,
-    )
-    peak = peak_bytes(lambda: fitted.forecast(data, 500))
-    print(f"| Its extra memory at peak | {peak / len(data):.0f} bytes a row | | | |")
-
-
-def watchlist():
-    data = fleet()
-    fitted = fit(data)
-    report("`watchlist`", lambda: fitted.watchlist(data, 500), partial(floor, data), 20)
-
-
 def peak_bytes(call):
     tracemalloc.start()
     call()
@@ -142,7 +166,7 @@ def peak_bytes(call):
     return peak
 
 
-SECTIONS = [fitting, shapes, large, small, log, bounds, compare, stress, forecast, watchlist]
+SECTIONS = [integers, text, memory, growth, censoring, shapes, large, small, log, compare, stress]
 
 if __name__ == "__main__":
     heading()

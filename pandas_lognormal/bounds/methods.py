@@ -22,6 +22,7 @@ from pandas_lognormal.bounds.targets import Mean, Spread, Target, TimeAt
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.families import NORMAL, Family
 from pandas_lognormal.distributions.life_curve import LifeCurve
+from pandas_lognormal.estimation.condensing import condensed
 from pandas_lognormal.estimation.estimates import Estimates, Status
 from pandas_lognormal.estimation.likelihood import Likelihood
 from pandas_lognormal.estimation.newton import Objective, Peak, maximise
@@ -32,6 +33,7 @@ from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 from pandas_lognormal.numerics.blocks import BLOCK_ROWS, by_blocks
+from pandas_lognormal.numerics.segments import Segments
 
 BoundsMethod: TypeAlias = Literal["auto", "lr", "wald"]
 
@@ -59,6 +61,23 @@ class FittedLikelihood:
     def sample(self) -> Sample:
         assert self.data is not None
         return self.data
+
+    @cached_property
+    def few_rows(self) -> Sample:
+        """Rows that have the same likelihood wherever a bound can lie."""
+        sample, sigma = self.sample, self.estimates.sigma
+        if sample.stress is not None or not len(sample):
+            return sample
+        with np.errstate(all="ignore"):
+            error = np.nan_to_num(np.sqrt(self.estimates.covariance[-1, -1]) / sigma)
+            least = sigma * np.exp(-3 * error)
+
+        def block(groups: slice) -> tuple[Floats, ...]:
+            few = condensed(sample.block(groups), self.family, least[groups])
+            return few.segments.sizes, few.lower, few.upper, few.entries, few.weights
+
+        sizes, lower, upper, entry, count = by_blocks(block, sample.segments.sizes, BLOCK_ROWS // 2)
+        return Sample(Segments(sizes), lower, upper, None if sample.entry is None else entry, count)
 
     @property
     def family(self) -> Family:
@@ -105,9 +124,16 @@ class FittedLikelihood:
         """By "lr", by "r*-empirical", or else by r* with a prior."""
         multimodal = self.is_multimodal if penalty is None else np.zeros(len(self.sample), bool)
 
+        rows, several = self.few_rows, multimodal[groups]
+        if several.any() and not several.all():  # so that only those pay for several starts
+            bounds = np.empty((2, len(groups)))
+            for (k,) in (several.nonzero(), (~several).nonzero()):
+                bounds[:, k] = self.profiled(target.take(k), groups[k], level, method, penalty)
+            return bounds
+
         def block(part: slice) -> Floats:
             these = groups[part]
-            sample, scaling = self.sample.take(these), self.scaling(these)
+            sample, scaling = rows.take(these), self.scaling(these)
             likelihood = Likelihood.of(sample, self.family, scaling).condensed()
             objective = (
                 likelihood if penalty is None else Penalised(likelihood, penalty.take(these))
@@ -119,14 +145,12 @@ class FittedLikelihood:
             elif method != "lr":
                 modifier = PriorModifier(peak, self.free)
             aim = target.take(np.arange(part.start, part.stop))
-            profiler = Profiler(
-                objective, peak, self.free, aim, modifier, bool(multimodal[these].any())
-            )
+            profiler = Profiler(objective, peak, self.free, aim, modifier, bool(several.any()))
             reach = np.full(len(these), 25.0 if isinstance(aim, Spread) else REACH)
             reach /= scaling.span if isinstance(aim, TimeAt | Mean) else 1
             return both_sides(level, len(these), lambda below: profiler.bound(below, reach))
 
-        return by_blocks(block, self.sample.segments.sizes[groups], BLOCK_ROWS // 2)
+        return by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 3)
 
     @cached_property
     def is_complete(self) -> Mask:
@@ -144,14 +168,14 @@ class FittedLikelihood:
             levels, by_group, _ = self.sample.by_level()
             stopped |= ~by_group.any(~stopped_at_a_failure(levels))
         wanted = ~stopped & (self.estimates.status == Status.ok)
-        (groups,) = wanted.nonzero()
+        (groups,), rows = wanted.nonzero(), self.few_rows
 
         def block(part: slice) -> Mask:
-            sample, scaling = self.sample.take(groups[part]), self.scaling(groups[part])
+            sample, scaling = rows.take(groups[part]), self.scaling(groups[part])
             peak = self._peak(Likelihood.of(sample, self.family, scaling), groups[part])
             return EmpiricalModifier(sample, self.family, scaling, peak, self.free).applies
 
-        wanted[groups] = by_blocks(block, self.sample.segments.sizes[groups])
+        wanted[groups] = by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 3)
         return wanted
 
     @cached_property
@@ -167,16 +191,17 @@ class FittedLikelihood:
         if sample.entry is not None:
             anchors &= sample.entry == 0
         (groups,) = np.nonzero(~sample.segments.any(anchors) & (self.estimates.status == Status.ok))
+        rows = self.few_rows
 
         def block(part: slice) -> Mask:
             these = groups[part]
-            likelihood = Likelihood.of(sample.take(these), self.family, self.scaling(these))
+            likelihood = Likelihood.of(rows.take(these), self.family, self.scaling(these))
             peak = here = profile_at(likelihood, self._peak(likelihood, these).theta)
             for _ in range(8):
                 here = profile_at(likelihood, here.start_at(here.theta[-1] / 3), most_steps=30)
             return peak.value - here.value < _PLAUSIBLE_FALL
 
-        near[groups] = by_blocks(block, sample.segments.sizes[groups])
+        near[groups] = by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 3)
         return near | (sample.enters_late() & (self.estimates.failures < _FEW_LATE_FAILURES))
 
     def _peak(self, objective: Objective, groups: Ints) -> Peak:

@@ -22,12 +22,16 @@ from pandas_lognormal.distributions.competing import Competing
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.estimation.posterior import gauss_hermite
 from pandas_lognormal.models.strata import Strata
-from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
 from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.segments import Segments
 
 _BINS = 10
 _FINE_STEPS, _COARSE_STEPS = 256, 24  # of the renewal equation: at the estimates, and for a draw
+#: Where renewals are solved, in each of two normal numbers, to stand for all the draws.
+_NODES = 3.2 * np.cos(np.pi * (np.arange(5) + 0.5) / 5)
+#: The most that this may move a count, in its own standard deviations.
+_TOLERANCE = 0.03
 CELLS = 150_000  # bins times draws held at once
 
 
@@ -109,7 +113,7 @@ class Simulation:
         def block(groups: slice) -> T:
             return work(groups, Bins(self, np.arange(groups.start, groups.stop)), uniform)
 
-        return by_blocks(block, self.costs(), 4 * CELLS)
+        return by_blocks(block, self.costs() + _BINS * self.draws, 24 * CELLS)
 
     def predictive_means(self) -> Floats:
         def block(groups: slice) -> Floats:
@@ -138,6 +142,7 @@ class Bins:
     """The bins of some groups, ready to be put to any parameters."""
 
     def __init__(self, simulation: Simulation, groups: Ints) -> None:
+        self.simulation, self.groups = simulation, groups
         self.demand = demand = simulation.demand
         strata = demand.strata
         self.members, by_stratum = simulation.groups.take(groups)
@@ -187,6 +192,43 @@ class Bins:
         return self.by_group.sum(self.count)
 
     def drawn_moments(self, uniform: Floats) -> Floats:
+        """Each group's mean and variance of failures, shaped (2, draws, groups)."""
+        two_numbers = len(self.model.estimates.parameters) == 2 and not self.slot.any()
+        if not (self.demand.renewal and two_numbers):
+            return self.solved_moments(uniform)
+        found, good = self._interpolated(uniform)
+        if (rough := np.flatnonzero(~good)).size:
+            own = uniform if uniform.shape[-1] == 1 else uniform[..., rough]
+            found[..., rough] = Bins(self.simulation, self.groups[rough]).solved_moments(own)
+        return found
+
+    def _interpolated(self, uniform: Floats) -> tuple[Floats, Mask]:
+        """Renewals are dear, and their logarithms smooth in the parameters. So solve a grid, and
+        lay a polynomial through it. Also says whether that holds, at points between the nodes."""
+        grid = np.array(np.meshgrid(_NODES, _NODES, indexing="ij")).reshape(2, -1)
+        angles = np.arange(7) * 2 * np.pi / 7 + 0.3
+        checks = np.resize([2.5, 1.2], 7) * np.array([np.cos(angles), np.sin(angles)])
+        points = np.pad(np.hstack([grid, checks])[..., None], [(1, 0), (0, 0), (0, 0)])
+        nodes, solved = np.split(self.solved_moments(special.ndtr(points)), [grid.shape[1]], axis=1)
+        logs = np.log(np.maximum(nodes, 1e-300))
+
+        def at(normal: Floats) -> Floats:
+            powers = normal.clip(-4, 4)[..., None] ** np.arange(len(_NODES))
+            first, second = powers @ np.linalg.inv(np.vander(_NODES, increasing=True))
+            weights = (first[..., None] * second[..., None, :]).reshape(*first.shape[:2], -1)
+            if weights.shape[1] == 1:
+                return np.exp(weights[:, 0] @ logs)
+            return np.exp(np.einsum("dgn,mng->mdg", weights, logs))
+
+        mean, variance = at(checks[..., None])
+        # What counts is the spread of the count, which the doubt in the parameters adds to.
+        spread = solved[1] + solved[0, 1::2].var(axis=0) + 0.01
+        miss = np.abs([(mean - solved[0]) / np.sqrt(spread), (variance - solved[1]) / spread])
+        found = at(special.ndtri(uniform[1:3]))
+        in_range = found[0].max(axis=0) <= 2 * nodes[0].max(axis=0) + 1e-9
+        return found, (miss < _TOLERANCE).all(axis=(0, 1)) & in_range
+
+    def solved_moments(self, uniform: Floats) -> Floats:
         modes, size = self.modes, len(self.model.estimates.parameters)
         slot, owner = self.slot, modes.spread(self.members.codes)
         if uniform.shape[-1] == 1:  # every group has the same numbers

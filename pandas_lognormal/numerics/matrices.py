@@ -46,6 +46,10 @@ def sandwich(jacobian: Floats, matrix: Floats) -> Floats:
 
 
 def determinant(matrix: Floats) -> Floats:
+    if len(matrix) == 1:
+        return matrix[0, 0]
+    if len(matrix) == 2:
+        return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
     return np.linalg.det(np.moveaxis(matrix, -1, 0))
 
 
