@@ -62,9 +62,9 @@ class _Renewals:
 
         at_knots = cdf(knots)
         inside = np.minimum(sum(cdf(knots[:-1] + node) for node in _GAUSS) / 2, 1 - 1e-6)
-        rises = np.zeros_like(inside)
+        rises, outlasting = np.zeros_like(inside), 1 - inside
         for i in range(steps):
-            known = np.einsum("j...,j...->...", inside[i:0:-1], rises[:i]) - rises[:i].sum(axis=0)
+            known = -np.einsum("j...,j...->...", outlasting[i:0:-1], rises[:i])
             rises[i] = (at_knots[i + 1] + known) / (1 - inside[0])
         self.mean = np.concatenate([0 * rises[:1], rises.cumsum(axis=0)])
         middles, pairs = (self.mean[1:] + self.mean[:-1]) / 2, np.zeros_like(self.mean)
@@ -72,8 +72,8 @@ class _Renewals:
             pairs[i + 1] = 2 * np.einsum("j...,j...->...", middles[i::-1], rises[: i + 1])
         self.variance = np.maximum(pairs + self.mean - self.mean**2, 0)
 
-        life = (1 - inside).sum(axis=0)
-        spread = ((1 - inside) * (2 * knots[:-1] + 1)).sum(axis=0) - life**2
+        life = outlasting.sum(axis=0)
+        spread = (outlasting * (2 * knots[:-1] + 1)).sum(axis=0) - life**2
         self.slopes = 1 / life, np.maximum(spread, 0) / life**3
 
     def within(self, time: Floats, life: Ints) -> list[Floats]:
