@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
 
+from pandas_lognormal.decisions.voting import at_least
 from pandas_lognormal.distributions.base import Distribution
 from pandas_lognormal.distributions.broadcasting import (
     broadcast,
@@ -20,10 +21,11 @@ from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.exceptions import listed
 from pandas_lognormal.lifedata.units import unit_name
 from pandas_lognormal.numerics.arrays import Floats, Ints, Values
+from pandas_lognormal.numerics.blocks import by_rows
 from pandas_lognormal.numerics.roots import find_roots
 
-#: The cumulative hazards of each part at which the integral for the mean life is cut into panels.
-_LADDER = np.r_[np.geomspace(1e-14, 0.05, 25), np.geomspace(0.1, 740, 36)]
+#: The first panels of the integral for the mean life, in log time: all that floats can hold.
+_PANELS = np.linspace(-700, 700, 36)
 
 T = TypeVar("T")
 Logs = tuple[Floats, Floats, Floats]
@@ -141,21 +143,26 @@ class System:
         >>> round(pln.series(pln.Weibull(2, 100), pln.Weibull(2, 100)).mean(), 2)
         62.67
         """
-        ladders = [
-            curve.time_at(curve.family.at_cumulative_hazard(_LADDER)) for curve in _curves(self)
-        ]
-        rungs = np.log(np.clip(ladders, 1e-300, 1e300))
-        edges, steps = np.unique(rungs), np.diff(rungs)
-        # Edges far closer than any one part needs would make the work grow as the parts squared.
-        cell = np.floor(2 * edges / steps[steps > 0].min(initial=1))
-        edges = edges[np.diff(cell, prepend=-np.inf) > 0]
-        nodes, weights = np.polynomial.legendre.leggauss(16)
-        half = np.diff(edges)[:, None] / 2
-        log_t = edges[:-1, None] + half * (1 + nodes)
-        return float(
-            np.exp(edges[0])
-            + (half * weights * np.exp(log_t + _logs(self, np.exp(log_t))[0])).sum()
-        )
+        # Lobatto's rule has nodes at the ends, so no sudden fall in reliability can hide there.
+        legendre = np.polynomial.Legendre.basis(11)
+        nodes = np.r_[-1, legendre.deriv().roots(), 1]
+        weights = 1 / legendre(nodes) ** 2
+
+        def areas(starts: Floats, width: float) -> Floats:
+            log_t = (starts[:, None] + width * (1 + nodes) / 2).ravel()
+            heights = np.exp(log_t + _log_reliability(self, np.exp(log_t)))
+            return width * heights.reshape(len(starts), -1) @ (weights / weights.sum())
+
+        starts, width, total = _PANELS[:-1], _PANELS[1] - _PANELS[0], 0.0
+        whole = areas(starts, width)
+        while starts.size:  # halve each panel until that changes nothing
+            width /= 2
+            starts = np.c_[starts, starts + width]
+            halves = areas(starts.ravel(), width).reshape(-1, 2)
+            rough = np.abs(halves.sum(axis=1) - whole) > 1e-13 * (total + halves.sum())
+            total += halves[~rough].sum()
+            starts, whole = starts[rough].ravel(), halves[rough].ravel()
+        return float(total)
 
     def _life(self, reliability: Floats, age: Floats) -> Floats:
         require_probability("reliability", reliability)
@@ -281,6 +288,31 @@ def _logs(system: System, t: Floats) -> Logs:
         return -total, np.log(-np.expm1(-total)), part._curve.log_hazard(t)
 
     return _fold(system, of_part, _combined)
+
+
+def _log_reliability(system: System, t: Floats) -> Floats:
+    """As the first of `_logs`, but quick for many parts, and only down to about -2000."""
+
+    def of_part(part: Distribution) -> Floats:
+        total = part._curve.cumulative_hazard(t)
+        return np.array([-total, _log_complement(-total)])
+
+    def of_system(needed: int, parts: tuple[Floats, ...]) -> Floats:
+        up, down = np.stack(parts, axis=1)
+        if needed == len(parts):
+            return np.array([up.sum(axis=0), _log_complement(up.sum(axis=0))])
+        if needed == 1:
+            # Where every part is all but sure to have failed, their chances of working add up.
+            either = np.logaddexp.reduce(up)
+            either = np.where(either < -40, either, _log_complement(down.sum(axis=0)))
+            return np.array([either, down.sum(axis=0)])
+        return np.array(by_rows(lambda at: at_least(needed, up[:, at], down[:, at]), len(t), 64))
+
+    return _fold(system, of_part, of_system)[0]
+
+
+def _log_complement(log_chance: Floats) -> Floats:
+    return np.where(log_chance < -1, np.log1p(-np.exp(log_chance)), np.log(-np.expm1(log_chance)))
 
 
 def _combined(needed: int, parts: tuple[Logs, ...]) -> Logs:
