@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pandas_lognormal.numerics.arrays import Ints
+from pandas_lognormal.numerics.progress import unwatched, with_progress
 
 THREADS_VARIABLE = "PANDAS_LOGNORMAL_THREADS"
 # Smaller blocks would fit the cache better, but threads then queue for the interpreter.
@@ -28,10 +29,11 @@ Task = TypeVar("Task")
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For work that some other pool is already spreading over the cores."""
+    """For work that some other pool is already spreading over the cores. It shows no bar."""
     token = _ALONE.set(True)
     try:
-        yield
+        with unwatched():
+            yield
     finally:
         _ALONE.reset(token)
 
@@ -70,9 +72,9 @@ def in_parallel(work: Callable[[Task], T], tasks: list[Task]) -> list[T]:
 
     threads = min(thread_count(), len(tasks))
     if threads <= 1:
-        return [quietly(task) for task in tasks]
+        return list(with_progress(map(quietly, tasks), len(tasks), "Computing"))
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(quietly, tasks))
+        return list(with_progress(pool.map(quietly, tasks), len(tasks), "Computing"))
 
 
 def _blocks(sizes: Ints, rows: int) -> list[slice]:
