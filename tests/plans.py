@@ -80,6 +80,61 @@ CHECKED = {
 }
 
 
+def scattered(n, lag):
+    return lambda draw, truth: _censored(draw(n), draw(n) * np.exp(-lag))
+
+
+def few_old(n, expected, old):
+    def plan(draw, truth):
+        shares = np.where(np.arange(n) < old, 0.9, expected / n)
+        return _censored(draw(n), truth.ppf(shares))
+
+    return plan
+
+
+def inspected_in_cohorts(n, entries):
+    """Every 0.25 from its entry, each unit having two, four or six inspections."""
+
+    def plan(draw, truth):
+        entry, visits = np.resize(entries, n), np.resize([2, 4, 6], n)
+        life = truth.isf(truth.sf(entry) * truth.sf(draw(n)))
+        passed = np.minimum((life - entry) // 0.25, visits)
+        lower = entry + passed * 0.25
+        upper = np.where(passed < visits, lower + 0.25, np.inf)
+        return {"lower": lower, "upper": upper, "entry": entry}
+
+    return plan
+
+
+def inspected_once(n, ages):
+    def plan(draw, truth):
+        age = np.resize(ages, n)
+        failed = draw(n) <= age
+        return {"lower": np.where(failed, 0, age), "upper": np.where(failed, age, np.inf)}
+
+    return plan
+
+
+#: With failures enough for the test of fit to simulate counts.
+MANY_FAILURES = {
+    "20 units, all failed": stopped(20, 20),
+    "60 units, stopped at the 20th failure": stopped(60, 20),
+    "300 units, fixed time, 30 expected": fixed_time(300, 30),
+    "100 units, scattered ages": scattered(100, 0.74),
+    "80 units, staggered ages, 30 expected": staggered(80, 30),
+    "400 young units and 3 old": few_old(400, 30, 3),
+    "200 units entering late": entering_late(200, 1.5),
+    "300 units, 2 to 6 inspections": inspected_in_cohorts(300, [0.0]),
+    "400 units, inspected in two cohorts": inspected_in_cohorts(400, [0, 0.5]),
+    "150 units, each inspected once": inspected_once(150, [0.2, 0.5, 1, 1.5, 3]),
+}
+
+
+def counted(frame):
+    """Like rows as one, with their count."""
+    return frame.value_counts(sort=False).reset_index()
+
+
 def picked(dist, samples):
     """How often `compare` marks the true distribution, on complete samples of 100."""
     rng = np.random.default_rng(0)

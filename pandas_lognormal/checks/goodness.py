@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from pandas_lognormal.checks.large_samples import EnteringLate, FromNew
+from pandas_lognormal.checks.life_table import InspectedOnce, OnSchedule
 from pandas_lognormal.checks.nonparametric import (
     estimate_steps,
     plotting_points,
@@ -21,15 +23,22 @@ from pandas_lognormal.estimation.estimates import Estimates, Status, status_name
 from pandas_lognormal.exceptions import listed, warn
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import Model
+from pandas_lognormal.models.plain import Plain
 from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Seed, whole
-from pandas_lognormal.numerics.blocks import by_blocks
+from pandas_lognormal.numerics.blocks import BLOCK_ROWS, by_blocks
 from pandas_lognormal.numerics.segments import Moments, Segments
 
 _ENOUGH = 20  # once so many simulations fit worse, the p-value is plainly not small
 _FIRST_ROUND = 50
 FEWEST_FAILURES = 3
 _ROWS_TO_A_LEVEL = 5  # with so many on average, each level of stress has a test plan of its own
+#: From so many failures, watched from new or entering late, a test is simulated as counts.
+MANY_FAILURES, MANY_WITH_LATE_ENTRY = 20, 100
+_MOST_COUNTED_UNITS = 1e12  # beyond this, one unit's share is lost in rounding
+
+#: A² of so many simulated tests of each of these groups, from this seed.
+Simulation = Callable[[Ints, int, int], Floats]
 
 
 def goodness_of_fit(model: Model, samples: int, rng: Seed) -> pd.DataFrame:
@@ -41,30 +50,45 @@ def goodness_of_fit(model: Model, samples: int, rng: Seed) -> pd.DataFrame:
         model = model.amid_the_data
         observed, judged = model.informative("goodness_of_fit"), model.residuals("goodness_of_fit")
         trials = _UnderStress(model, observed)
-        irregular, simulated = trials.irregular, trials.statistics
     else:
-        observed, judged = model.rows("goodness_of_fit"), model
-        plans = Plans(observed)
-        irregular, simulated = plans.irregular, partial(_simulated, plans, model)
+        observed, judged, trials = model.rows("goodness_of_fit"), model, None
+    observed.require_whole_counts("A simulated p-value")
     estimates, sample = model.estimates, judged.rows("goodness_of_fit")
-    curve = judged.likelihood.curve(np.arange(len(sample)))
-    solved = estimates.status == Status.ok
-    statistic = np.where(solved, anderson_darling(sample, curve), np.nan)
+    curves = judged.likelihood.curve(np.arange(len(sample)))
+    solved, too_few = estimates.status == Status.ok, _too_few(model, estimates)
+    rounds = _rounds(samples, np.random.default_rng(rng))
+
+    def block(part: slice) -> tuple[Floats, Floats, Floats, Mask, Mask]:
+        groups = np.arange(part.start, part.stop)
+        rows, curve = sample.block(part), curves.take(groups)
+        statistic, p = anderson_darling(rows, curve), np.full(len(groups), np.nan)
+        irregular = _irregular(rows) if trials is None else trials.irregular[part]
+        testable = solved[part] & ~too_few[part] & ~irregular
+        ways = (
+            _simulations(model, rows, curve, testable)
+            if trials is None
+            else [(np.flatnonzero(testable), partial(trials.statistics, groups[testable]))]
+        )
+        for these, simulated in ways:
+            p[these] = p_values(simulated, statistic[these], rounds, int(groups[these[:1]].sum()))
+        ppcc = plot_correlation(rows, curve)
+        return ppcc, statistic, p, irregular, is_rounded(observed.block(part))
+
+    ppcc, statistic, p, irregular, tied = by_blocks(block, sample.segments.sizes, BLOCK_ROWS // 8)
     status = np.array(status_names(estimates.status), dtype=object)
     status[solved & irregular] = "irregular_inspections"
-    status[solved & _too_few(model, estimates)] = "too_few_failures"
-    if (rounded := (status == "ok") & is_rounded(observed)).any():
+    status[solved & too_few] = "too_few_failures"
+    if (rounded := (status == "ok") & tied).any():
         where = f" in {listed(model.index[rounded])}" if model.grouped else ""
         warn(
             f"Many failures share an age{where}. If the ages were rounded, that alone makes the "
             "p-value too small: give the ends of each rounding as lower= and upper=."
         )
-    generator = np.random.default_rng(rng)
     columns = {
         "failures": whole(estimates.failures),
-        "ppcc": np.where(solved, plot_correlation(sample, curve), np.nan),
-        "anderson_darling": statistic,
-        "p_value": p_values(simulated, statistic, status == "ok", samples, generator),
+        "ppcc": np.where(solved, ppcc, np.nan),
+        "anderson_darling": np.where(solved, statistic, np.nan),
+        "p_value": p,
         "status": status,
     }
     return pd.DataFrame(columns, index=model.index)
@@ -189,33 +213,83 @@ def _level_integral(reliability: Floats, first: Floats, last: Floats) -> Floats:
     return left + right - (high - low)
 
 
+def _rounds(samples: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+    """The size and seed of each round of simulations. Each doubles the number done."""
+    rounds, done = [], 0
+    while size := min(max(_FIRST_ROUND, done), samples - done):
+        rounds.append((size, int(rng.integers(2**62))))
+        done += size
+    return rounds
+
+
 def p_values(
-    simulated: Callable[[Ints, int], Floats],
-    observed: Floats,
-    testable: Mask,
-    samples: int,
-    rng: np.random.Generator,
+    simulated: Simulation, observed: Floats, rounds: list[tuple[int, int]], stream: int
 ) -> Floats:
-    """The share of simulated tests, each fitted afresh, whose A² is at least the observed."""
+    """The share of simulated tests, each fitted afresh, whose A² is at least the observed.
+
+    `stream` keeps apart the random numbers of different sets of groups.
+    """
     worse, fitted = np.zeros((2, len(observed)))
-    (groups,), done = testable.nonzero(), 0
-    while groups.size and done < samples:
-        size = min(max(_FIRST_ROUND, done), samples - done)
-        repeated = groups.repeat(size)
-        statistics = simulated(repeated, int(rng.integers(2**62)))
-        worse[groups] += (
-            (statistics >= observed[repeated] * (1 - 1e-9)).reshape(-1, size).sum(axis=1)
-        )
-        fitted[groups] += np.isfinite(statistics).reshape(-1, size).sum(axis=1)
-        groups, done = groups[worse[groups] < _ENOUGH], done + size
-    return np.where(testable, (worse + 1) / (fitted + 1), np.nan)
+    groups = np.arange(len(observed))
+    for size, seed in rounds:
+        if not groups.size:
+            break
+        statistics = simulated(groups, size, seed + stream).reshape(-1, size)
+        worse[groups] += (statistics >= observed[groups, None] * (1 - 1e-9)).sum(axis=1)
+        fitted[groups] += np.isfinite(statistics).sum(axis=1)
+        groups = groups[worse[groups] < _ENOUGH]
+    return (worse + 1) / (fitted + 1)
 
 
-def _simulated(plans: Plans, model: Model, groups: Ints, seed: int) -> Floats:
-    curve = model.likelihood.curve(groups)
+def _irregular(sample: Sample) -> Mask:
+    irregular = sample.inspected()
+    if irregular.any():
+        irregular[irregular] = Plans(sample.take(np.flatnonzero(irregular))).irregular
+    return irregular
+
+
+def _simulations(
+    model: Model, sample: Sample, curve: LifeCurve, testable: Mask
+) -> Iterator[tuple[Ints, Simulation]]:
+    """The testable groups in sets, each with the quickest sound way to simulate it."""
+    failures, late, inspected = (
+        sample.units(sample.failed),
+        sample.enters_late(),
+        sample.inspected(),
+    )
+    many = testable & (failures >= np.where(late, MANY_WITH_LATE_ENTRY, MANY_FAILURES))
+    many &= sample.units() <= _MOST_COUNTED_UNITS
+    left = testable.copy()
+    if isinstance(model, Plain):
+        for marked, cells in ((~late, FromNew), (late, EnteringLate)):
+            if (these := np.flatnonzero(many & ~inspected & marked)).size:
+                left[these] = False
+                way = cells(sample.take(these), curve.take(these), model.sigma_is_known)
+                yield these, way.statistics
+    if (many & inspected).any():
+        once = ~sample.segments.any(sample.failed & (sample.lower > sample.entries))
+        scheduled = ~once & (OnSchedule(sample).rows() < sample.segments.sizes + failures)
+        for marked, table in ((once, InspectedOnce), (scheduled, OnSchedule)):
+            if (these := np.flatnonzero(many & inspected & marked)).size:
+                left[these] = False
+                yield these, partial(refitted, table(sample.take(these)), model, curve.take(these))
+    if (these := np.flatnonzero(left)).size:
+        yield these, partial(refitted, Plans(sample.take(these)), model, curve.take(these))
+
+
+def refitted(
+    plans: Plans | InspectedOnce | OnSchedule,
+    model: Model,
+    curve: LifeCurve,
+    groups: Ints,
+    size: int,
+    seed: int,
+) -> Floats:
+    """A² of simulated tests that are fitted and judged just as the real one was."""
+    groups = groups.repeat(size)
 
     def block(part: slice) -> Floats:
-        truth = curve.take(np.arange(part.start, part.stop))
+        truth = curve.take(groups[part])
         sample = plans.draw(groups[part], truth, np.random.default_rng([seed, part.start]))
         again = model.estimate(sample, model.options, truth.sigma if model.sigma_is_known else None)
         statistic = anderson_darling(sample, type(curve)(again.mu, again.sigma, again.threshold))
@@ -246,8 +320,8 @@ class _UnderStress:
         self.by_group = by_group.where(apart)[0]
         self.irregular = self.by_group.any(self.plans.irregular)
 
-    def statistics(self, groups: Ints, seed: int) -> Floats:
-        model, estimates = self.model, self.model.estimates
+    def statistics(self, tested: Ints, which: Ints, size: int, seed: int) -> Floats:
+        model, estimates, groups = self.model, self.model.estimates, tested[which].repeat(size)
 
         def block(part: slice) -> Floats:
             these, rng = groups[part], np.random.default_rng([seed, part.start])
