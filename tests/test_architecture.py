@@ -15,10 +15,11 @@ from reference import fit_table
 ROOT = Path(__file__).parent.parent
 LAYERS = [
     "numerics", "exceptions", "limits", "datasets", "distributions", "lifedata", "records", "files",
-    "estimation", "bounds", "models", "checks", "decisions", "plotting", "results", "accessors",
-    "dask", "sklearn", "__init__", "cli", "__main__",
+    "estimation", "bounds", "models", "checks", "decisions", "plotting", "results", "report",
+    "accessors", "dask", "sklearn", "__init__", "cli", "__main__",
 ]  # fmt: skip
-BACKWARDS = {("distributions/base.py", "plotting")}  # distribution.plot, when it is first used
+# distribution.plot and fit.report, when they are first used
+BACKWARDS = {("distributions/base.py", "plotting"), ("results/fit.py", "report")}
 
 
 def test_imports_follow_the_arrow():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -111,6 +112,13 @@ class Backtest:
         'battery'
         """
         return draw(self._record, groups, ax)
+
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+        """Write `Fit.report` for the fit at `as_of`, with this record, its period and its units.
+
+        >>> record.report("fleet.html")
+        """
+        self.fit.report(path, record=self, title=title)
 
     @cached_property
     def _last_period(self) -> pd.DataFrame:

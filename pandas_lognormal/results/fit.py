@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterator
-from typing import cast
+from datetime import timedelta
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,9 @@ from pandas_lognormal.results.curves import FitCurves
 from pandas_lognormal.results.planning import FitPlanning
 from pandas_lognormal.results.scoring import FitScoring
 from pandas_lognormal.results.stresses import FitStresses
+
+if TYPE_CHECKING:
+    from pandas_lognormal.results.backtest import Backtest
 
 
 class Fit(FitCurves, FitPlanning, FitScoring, FitStresses):
@@ -221,6 +225,37 @@ class Fit(FitCurves, FitPlanning, FitScoring, FitStresses):
         [12]
         """
         storage.write(self._model, path, bool(data))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        units: pd.DataFrame | None = None,
+        *,
+        horizon: float | timedelta | None = None,
+        record: Backtest | None = None,
+        title: str | None = None,
+    ) -> None:
+        """Write one HTML file with the findings in sentences, tables, plots and how far to trust
+        them. It opens offline. This needs the `report` extra.
+
+        Parameters
+        ----------
+        path : path
+        units : DataFrame, optional
+            As for `forecast`. With `horizon`, adds what to expect, to stock and to look at.
+        horizon : number or Timedelta, optional
+            The further time in service. By default, the period of `record`.
+        record : Backtest, optional
+            Adds what got worse and the track record. For its own period, it gives the forecast.
+        title : str, optional
+
+        Examples
+        --------
+        >>> fan_fit.report("fans.html", fans, horizon=2000, title="Generator fans")
+        """
+        from pandas_lognormal.report import page
+
+        page.write(path, page.Request(self, units, horizon, record, title))
 
     def __getstate__(self) -> state.State:
         return state.to_state(self._model)

@@ -6,6 +6,7 @@ Each result works, or is refused with the reason that the kind declares.
 import itertools
 import pickle
 import traceback
+from unittest.mock import patch
 
 import dask
 import dask.dataframe as dd
@@ -20,6 +21,7 @@ import pandas_lognormal.dask
 from pandas_lognormal.models import kinds
 from pandas_lognormal.plotting.fits import FitPlots
 
+from pages import Page, numbers
 from reference import quietly
 
 KINDS = {
@@ -272,6 +274,16 @@ def watchlist(case):
     risk = (1 - scored["mission_reliability"]).tolist()
     assert np.isfinite(risk[0]) and listed["probability"].tolist() == approx(risk, nan_ok=True)
     assert listed["probability"].dropna().is_monotonic_decreasing and not listed["broke"].any()
+
+
+@check("report")
+def report(case):
+    with patch.multiple("pandas_lognormal.report.pictures", MOST_PLOTS=1, MOST_BARS=1):
+        units = case.frame[:40].assign(running=~case.frame["broke"])
+        case.use.report("report.html", units, horizon=100)
+    shown = numbers(Page("report.html").table("lives").iloc[:, 2]).dropna()
+    lives = np.sort(case.use.quantile(0.1)[case.solved])
+    assert len(shown) and shown.tolist() == approx(lives[lives < np.inf].tolist(), rel=0.05)
 
 
 @check("spares", "prediction")

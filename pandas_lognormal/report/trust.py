@@ -1,0 +1,256 @@
+"""How far to trust the study: its weak spots, its warnings and its settings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from importlib import metadata
+from typing import NamedTuple
+
+import pandas as pd
+from markupsafe import Markup
+
+from pandas_lognormal.exceptions import counted
+from pandas_lognormal.models.misfit import FEWEST_FAILURES
+from pandas_lognormal.report.study import (
+    CONFIDENCE,
+    FALSE_ALERTS,
+    FEWEST_TO_RANK,
+    SERVICE_LEVEL,
+    Study,
+)
+from pandas_lognormal.report.tables import REASONS
+from pandas_lognormal.report.words import named, percent, say
+from pandas_lognormal.results.tables import headline
+
+# The library quotes names and values from the user's table, which are never reworded.
+_QUOTED = r"""(?<![\w'"])(?:'(?:[^'\\]|\\.)*'|"[^"']*'[^"]*")(?!\w)"""
+_FOR_ANALYSTS = re.compile(r"[a-z]=|\w\(|[a-z]_[a-z]|\b(?:NaN|column|sigma|backtest)\b")
+_PLAIN = {
+    r"(\(|see |at )index (?=\S)": r"\1row ",
+    r"\b([Tt])he frame\b": r"\1he table",
+    r"\bas_of\b(?!=)": "the end of the records",
+    r"\bobserved_from\b(?!=)": "the start of the records",
+    r"(?<=\d) no_failures": " with no failure",
+    r"(?<=\d) not_identified": " with failures too few or too alike",
+    r"(?<=\d) not_converged": " for which the calculation did not settle",
+    r": the status is unknown_group": "",
+    r"the status is (\w+)": lambda match: REASONS.get(match[1], match[1]),
+    r"\b(are|is) NaN\b": r"\1 missing",
+    r"\bcalibrate on\b": "correct the forecasts by",
+    r"\bcalibrated intervals\b": "corrected ranges",
+    r"\binterval\b(?=[:.]| for| or)": "range",
+}
+_BOUNDS = {
+    "exact": "exact",
+    "lr": "likelihood ratio",
+    "wald": "Wald",
+    "r*-empirical": "likelihood ratio, adjusted for few failures",
+    "r*-prior": "likelihood ratio, adjusted for few failures",
+}
+
+
+class Caution(NamedTuple):
+    """A warning: what happened, and the advice that only whoever made the report can follow."""
+
+    what: str
+    advice: str
+
+
+def caution(message: str, reword: Callable[[str], str] = str) -> Caution:
+    quoted: list[str] = []
+
+    def hide(match: re.Match[str]) -> str:
+        quoted.append(match[0])
+        return f"\0{len(quoted) - 1}\0"
+
+    def restored(text: str) -> str:
+        return re.sub(r"\0(\d+)\0", lambda match: quoted[int(match[1])], text)
+
+    hidden = re.sub(_QUOTED, hide, message.replace("\0", ""))
+    first, *rest = re.split(r"(?<=[.?]) (?=[A-Z])", hidden)
+    what = " ".join([first, *(part for part in rest if not _FOR_ANALYSTS.search(part))])
+    advice = [part for part in rest if _FOR_ANALYSTS.search(part) and "are NaN; see" not in part]
+    for phrase, plain in _PLAIN.items():
+        what = re.sub(phrase, plain, what)  # type: ignore[call-overload]
+    if "=" in what:
+        what = reword(restored(what))
+    return Caution(restored(what), reword(restored(" ".join(advice))) if advice else "")
+
+
+def cautions(study: Study, messages: Iterable[str]) -> list[Caution]:
+    return [caution(message, study.request.reword) for message in dict.fromkeys(messages)]
+
+
+def brief(study: Study, warnings: list[Caution]) -> str:
+    """The few lines that go among the findings."""
+    lives, grouped = study.lives, study.model.grouped
+    solved, parts = int(study.model.has_estimate.sum()), []
+    if grouped and 0 < solved < len(lives):
+        parts.append(
+            f"There is no estimate for {len(lives) - solved:,} of the {len(lives):,} groups."
+        )
+    if len(study.misfits):
+        failures = lives["failures"][study.misfits.index].sum() / lives["failures"].sum()
+        where = (
+            f" in {counted(len(study.misfits), 'group')}, with {percent(failures)} of the failures"
+        )
+        parts.append(f"The model fits badly{where * grouped}.")
+    if solved and study.past is None:
+        parts.append("No forecast of this model has been checked here against what then came.")
+    lost = [w.what for w in warnings if re.search("[Ll]eft out", re.sub(_QUOTED, "", w.what))]
+    if lost:
+        tally = re.match(r"Left out ([\d,]+ of [\d,]+ rows?):", lost[0]) if len(lost) == 1 else None
+        parts.append(f"We had to leave out {tally[1] if tally else 'some rows'}.")
+    if warnings:
+        parts.append(f"The run gave {counted(len(warnings), 'warning')}.")
+    return " ".join(
+        [*parts, "The last section has the details, and says what this report leaves out."]
+    )
+
+
+def weak_spots(study: Study) -> list[tuple[str, Markup]]:
+    """Each with its heading."""
+    spots = [
+        *_gaps(study),
+        ("Fit of the model", _misfit(study)),
+        ("Few failures", _thin(study)),
+        ("Beyond the data", _beyond(study)),
+        ("Risk that falls with age", _past_peak(study)),
+        ("No unit", _no_unit(study)),
+    ]
+    return [(heading, text) for heading, text in spots if text]
+
+
+def _which(study: Study, names: pd.Series) -> Markup:
+    if not study.model.grouped:
+        return say("these units")
+    return say("{} ({})", counted(len(names), "group"), named(names))
+
+
+def _gaps(study: Study) -> list[tuple[str, Markup]]:
+    lives = study.lives
+    sentences = [
+        say("For {}, {}.", _which(study, names), reason)
+        for status, reason in REASONS.items()
+        if len(names := lives["name"][lives["status"] == status])
+    ]
+    return [("No estimate", Markup(" ").join(sentences))]
+
+
+def _misfit(study: Study) -> Markup:
+    p_values = study.model.misfit_p_values
+    if p_values is None:
+        return say("It was not tested, since this fit was saved without its data.")
+    tested, solved = int((p_values >= 0).sum()), int(study.model.has_estimate.sum())
+    text = Markup()
+    if len(misfits := study.misfits):
+        sentence = (
+            "For {}, failures came at other ages than the model expects. Lives and forecasts from "
+            "it may be far off, and the bounds do not allow for that."
+        )
+        text = say(sentence, _which(study, misfits))
+    elif tested:
+        where = f" in the {counted(tested, 'group')} tested" if study.model.grouped else ""
+        text = say("The failures do not contradict the model{}, which is no proof of it.", where)
+    if tested < solved:
+        what = (
+            counted(solved - tested, "group") + " with an estimate"
+            if study.model.grouped
+            else "The model"
+        )
+        text += say(" {} could not be tested; that takes {} failures.", what, FEWEST_FAILURES)
+    return text
+
+
+def _thin(study: Study) -> Markup:
+    lives = study.lives
+    if (thin := lives["name"][lives["thin"] & lives["status"].isin(["ok", "pooled"])]).empty:
+        return Markup()
+    how = "leans on the other groups" if study.model.borrows else "could change a lot with the next"
+    sentence = "With under {} failures, the estimate for {} {}."
+    return say(sentence, FEWEST_TO_RANK, _which(study, thin), how)
+
+
+def _beyond(study: Study) -> Markup:
+    lives, parts = study.lives, []
+    if study.has_lives and lives["beyond"].any():
+        names = lives["name"][lives["beyond"]]
+        parts.append(say("For {}, B10 is an age that no unit has reached.", _which(study, names)))
+    if study.has_lives and (number := lives["median_beyond"].sum()):
+        where = f"For {counted(number, 'group')}, no" if study.model.grouped else "No"
+        parts.append(say("{} unit has reached the median life.", where))
+    if study.watched and (number := study.watched.answers["beyond_data"].sum()):
+        sentence = (
+            "Within the next {}, {} of the {} in service will be older than any so far in {}."
+        )
+        rows = counted(
+            len(study.watched.answers), "row" if "Units" in study.watched.rows else "unit"
+        )
+        where = "their group" if study.has_groups else "the data"
+        parts.append(say(sentence, study.watched.period, f"{number:,}", rows, where))
+    if parts:
+        parts.append(say("At such ages the numbers rest on the model's shape alone."))
+    return Markup(" ").join(parts)
+
+
+def _past_peak(study: Study) -> Markup:
+    if not study.has_lives or not study.lives["past_peak"].any():
+        return Markup()
+    sentence = (
+        "For {}, the model says that the oldest surviving units grow less likely to fail as they "
+        "age. That can be true of early defects, but not of parts that wear out, whose failures it "
+        "would then understate."
+    )
+    return say(sentence, _which(study, study.lives["name"][study.lives["past_peak"]]))
+
+
+def _no_unit(study: Study) -> Markup:
+    if study.unit.name:
+        return Markup()
+    return say("No unit of time was given, so ages are in whatever the data count them in.")
+
+
+def settings(study: Study) -> dict[str, str]:
+    model, record = study.model, study.request.record
+    options, layout = model.options, model.layout
+    spread = {
+        "own": "estimated for each group" if layout.groups.keys else "estimated",
+        "common": "the same for all groups",
+        "known": "given, not estimated",
+    }
+    roles = {role: source for role, source in layout.sources.items() if isinstance(source, str)}
+    methods = study.lives["method"].unique() if "method" in study.lives else []
+    how = sorted({_BOUNDS.get(name, name) for name in methods} - {"none", "unbounded"})
+    found = {
+        **study.request.settings,
+        "Fit": headline(model),
+        "Model": options.model.replace("_", " ") if options.model != "single" else "",
+        "Grouped by": ", ".join(str(name) for name in model.index.names if name is not None),
+        "Columns": "; ".join(f"{role}: {source}" for role, source in roles.items()),
+        "Estimated by": "maximum likelihood"
+        if options.method == "mle"
+        else f"rank regression ({options.method})",
+        "Pooling": "each group borrows from the others" * model.borrows,
+        "Spread of lives": spread[options.spread]
+        + ", with the textbook correction (ddof 1)" * options.ddof,
+        "No failure before": "an estimated age"
+        if options.threshold == "fit"
+        else study.unit.after(f"{options.threshold:g}") * bool(options.threshold),
+        "Bounds on B10": f"{percent(CONFIDENCE)}, two-sided; {'; '.join(how)}" * bool(how),
+    }
+    if ahead := study.ahead:
+        source = "corrected by the track record" if ahead.calibrated else "from the model alone"
+        stock = f"; stock for a service level of {percent(SERVICE_LEVEL)}" * (
+            "stock" in ahead.groups
+        )
+        found["Forecast"] = f"{ahead.period} ahead, {source}{stock}"
+    if study.past and record is not None:
+        found["Track record"] = (
+            f"{record._headline()}, up to {study.past.last[1]}; "
+            f"about {percent(FALSE_ALERTS)} of alerts may be false"
+        )
+    with suppress(metadata.PackageNotFoundError):
+        found["Made with"] = f"pandas-lognormal {metadata.version('pandas-lognormal')}"
+    return {name: value for name, value in found.items() if value}
