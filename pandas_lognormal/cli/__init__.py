@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", UserWarning)
         try:
             with Progress(sys.stderr) as progress:
-                tasks.run(args, progress)
+                tasks.run(args, progress, lambda: [str(warning.message) for warning in caught])
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except KeyboardInterrupt:

@@ -46,7 +46,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             "file",
             help="Parquet (or a folder of it), CSV, TSV or Excel; - for standard input",
         )
-        for add in (_columns, _records, *groups, _reading, _writing):
+        for add in (_columns, _records, *groups, _reading, _page if name == "report" else _writing):
             add(sub)
         return sub
 
@@ -94,11 +94,17 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     add = watchlist.add_argument
     add("--horizon", required=True, help="the further time: a number or a column")
     add("--cost", help="what a failure costs, to sort by risk: a number or a column")
-    for sub in (forecast, watchlist):
+    report = command("report", "write the findings as one HTML file, for any reader", _model)
+    add = report.add_argument
+    add("--horizon", help="the period to look ahead: in the unit of the ages, or such as 13W")
+    add(
+        "--periods", type=int, help="with dates, how many the track record goes back; by default, 8"
+    )
+    for sub in (forecast, watchlist, report):
         add = sub.add_argument
         add("--running", help="the column that says which unfailed units are in service, or true")
         add("--running-values", **_VALUES, help="the values of --running that mean in service")
-    for sub in (augment, forecast, watchlist):
+    for sub in (augment, forecast, watchlist, report):
         sub.add_argument("--fit", type=Path, help="use this saved fit instead of fitting")
     compare = command(
         "compare", "compare lognormal, Weibull and exponential for each group", _terms
@@ -237,9 +243,17 @@ def _reading(sub: argparse.ArgumentParser) -> None:
 def _writing(sub: argparse.ArgumentParser) -> None:
     add = sub.add_argument_group("output").add_argument
     add(
-        "--out", type=Path, help="a .parquet, .csv, .json or .txt file; by default, standard output"
+        "--out",
+        type=Path,
+        help="a .csv, .xlsx, .parquet, .json or .txt file; by default, standard output",
     )
     add("--format", choices=FORMATS, help="by default, what the name of --out says")
+
+
+def _page(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("output").add_argument
+    add("--out", type=Path, required=True, help="an .html file")
+    add("--title", help="the report's heading")
 
 
 def confidence(word: str) -> float | None:

@@ -79,7 +79,7 @@ def lives(frame: pd.DataFrame, args: Namespace) -> Lives:
     names = {name: name for name in frame}
     if not from_records:
         implied = [] if given(args, "time", "lower") else _STANDARD
-        implied = [*implied, "running"] if args.command == "forecast" else implied
+        implied = [*implied, "running"] if args.command in ("forecast", "report") else implied
         taken = {"running"} & {*frame, *map(str.lower, named(args, "by"))}
         names = {str(n).lower() if str(n).lower() in {*implied} - taken else n: n for n in frame}
         if len(names) < frame.shape[1]:

@@ -1,4 +1,4 @@
-"""Write a result as an aligned table, CSV, JSON or Parquet. Users' text stays text."""
+"""Write a result as an aligned table, CSV, JSON, Parquet or a workbook. Text stays text."""
 
 from __future__ import annotations
 
@@ -14,22 +14,25 @@ import numpy as np
 import pandas as pd
 
 from pandas_lognormal.files.atomic import replacing
+from pandas_lognormal.files.workbook_writer import write_workbook
 from pandas_lognormal.results.tables import readable
 
-FORMATS = ["table", "csv", "json", "parquet"]
+FORMATS = ["table", "csv", "json", "parquet", "xlsx"]
 _SUFFIXES = {
     ".txt": "table",
     ".csv": "csv",
     ".json": "json",
     ".parquet": "parquet",
     ".pq": "parquet",
+    ".xlsx": "xlsx",
 }
 
 
 def choose_format(path: Path | None, asked: str | None, default: str) -> str:
     if path is None:
-        if asked == "parquet" and sys.stdout.isatty():
-            raise ValueError("Parquet cannot be shown on a terminal. Name a file with --out.")
+        if asked in ("parquet", "xlsx") and sys.stdout.isatty():
+            what = "Parquet" if asked == "parquet" else "A workbook"
+            raise ValueError(f"{what} cannot be shown on a terminal. Name a file with --out.")
         return asked or default
     if asked is None and path.suffix.lower() not in _SUFFIXES:
         raise ValueError(f"End {path.name!r} in {', '.join(_SUFFIXES)}, or give --format.")
@@ -45,6 +48,7 @@ def write(
         "csv": partial(_csv, numerals=numerals),
         "json": _json,
         "parquet": _parquet,
+        "xlsx": write_workbook,
     }
     writer = writers[form]
     if path is None:

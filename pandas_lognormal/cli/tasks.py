@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pandas_lognormal.cli import figures, inputs, output
+from pandas_lognormal.cli import figures, inputs, output, reporting
 from pandas_lognormal.cli.arguments import given
 from pandas_lognormal.cli.inputs import Lives
 from pandas_lognormal.cli.progress import Progress
@@ -31,10 +32,13 @@ _SHOWN = {
 }
 
 
-def run(args: Namespace, progress: Progress) -> None:
-    form = output.choose_format(
-        args.out, args.format, "csv" if args.command in _BY_ROW else "table"
-    )
+def run(args: Namespace, progress: Progress, warnings: Callable[[], list[str]]) -> None:
+    """`warnings` gives those of the run so far."""
+    if is_report := args.command == "report":
+        reporting.check(args)
+    else:
+        usual = "csv" if args.command in _BY_ROW else "table"
+        form = output.choose_format(args.out, args.format, usual)
     _protect_inputs(args)
     progress.stage = "reading"
     saved = read_fit(args.fit) if given(args, "fit") else None
@@ -42,6 +46,9 @@ def run(args: Namespace, progress: Progress) -> None:
     frame = _read(source, args, saved)
     progress.stage = f"working on {len(frame):,} rows"
     lives = inputs.lives(frame, args)
+    if is_report:
+        reporting.write(frame, lives, saved, _model(lives.frame, args), args, warnings)
+        return
     result = _TASKS[args.command](lives, saved, args)
     progress.stage = "writing"
     if args.command in _BY_ROW:

@@ -1,0 +1,143 @@
+"""The `report` command: the fit, a track record where the dates allow one, and the page."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pandas_lognormal.cli import arguments, inputs
+from pandas_lognormal.cli.arguments import given
+from pandas_lognormal.cli.inputs import Lives
+from pandas_lognormal.cli.wording import in_flags
+from pandas_lognormal.exceptions import collected
+from pandas_lognormal.lifedata.units import in_unit, is_time_unit, unit_length
+from pandas_lognormal.results.backtest import Backtest
+from pandas_lognormal.results.fit import Fit
+
+#: The flags that choose rows or lives, and that the fit itself does not remember.
+_RECORDED = {
+    "start": "Installed",
+    "end": "Removed",
+    "when": "Work orders dated by",
+    "asset": "What is renewed",
+    "as_of": "Records end",
+    "observed_from": "Records begin",
+    "failed": "Status",
+    "failed_values": "Values that mean failed",
+    "running": "In service",
+    "running_values": "Values that mean in service",
+    "sheet": "Sheet",
+}
+
+
+def check(args: Namespace) -> None:
+    """Before any work is done."""
+    import pandas_lognormal.report  # noqa: F401
+
+    if args.out.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"A report is a web page, so end {args.out.name!r} in .html.")
+    if args.horizon is None:
+        inputs.refuse(args, ["periods", "running", "running_values"], "without --horizon")
+
+
+def write(
+    table: pd.DataFrame,
+    lives: Lives,
+    saved: Fit | None,
+    model: dict[str, Any],
+    args: Namespace,
+    warnings: Callable[[], list[str]],
+) -> None:
+    """`table` is the file as it was read. `warnings` gives those of the run so far."""
+    from pandas_lognormal.report import page
+
+    def reword(message: str) -> str:
+        return in_flags(message, "report", arguments.flags())
+
+    fit = lives.frame.lognorm.fit(**lives.data, **model) if saved is None else saved
+    horizon = _horizon(args.horizon, fit.unit)
+    record, no_record = None, _why_no_record(args)
+    if no_record is None:
+        assert horizon is not None
+        try:
+            record = _backtest(table, horizon, fit, model, args)
+        except ValueError as refusal:
+            if given(args, "periods"):
+                raise
+            no_record = f"These records do not allow them. {reword(str(refusal))}"
+    else:
+        inputs.refuse(args, ["periods"], "where there is no track record. " + no_record[:-1])
+    roles = ("time", "failed", "censored", "count")
+    columns = {role: lives.data[role] for role in roles if role in lives.data} | lives.running
+    request = page.Request(
+        inputs.at_use(fit, args),
+        lives.frame,
+        horizon,
+        record,
+        args.title,
+        warnings=tuple(warnings()),
+        has_every_warning=saved is None,
+        columns=columns,
+        other_units=bool(given(args, "running")),
+        settings=_settings(args),
+        no_record=no_record,
+        reword=reword,
+    )
+    page.write(args.out, request)
+
+
+def _horizon(word: str | None, unit: str | None) -> float | None:
+    """In the unit of the ages."""
+    if word is None:
+        return None
+    if not pd.isna(number := pd.to_numeric(word, errors="coerce")):
+        return float(number)
+    try:
+        length = pd.Timedelta(word)
+    except ValueError:
+        raise ValueError(
+            f"--horizon takes a number, or a duration such as 13W; got {word!r}."
+        ) from None
+    return in_unit(pd.Series([length]), unit, "--horizon").item()
+
+
+def _why_no_record(args: Namespace) -> str | None:
+    if not given(args, "start", "when"):
+        return "They need the dates on which units were installed and removed (--start and --end)."
+    if args.horizon is None:
+        return "They need a period to look ahead (--horizon)."
+    if flags := given(args, "fit", "use"):
+        return f"They need the units' own history to be fitted, so leave out --{next(iter(flags))}."
+    return None
+
+
+def _backtest(
+    table: pd.DataFrame, horizon: float, fit: Fit, model: dict[str, Any], args: Namespace
+) -> Backtest:
+    unused = ["running", "running_values", *([] if args.when else ["prefix"])]
+    as_backtest = Namespace(**vars(args) | dict.fromkeys(unused) | {"command": "backtest"})
+    with collected():  # the first reading of these lives has given the warnings
+        lives = inputs.lives(table, as_backtest)
+    length: float | pd.Timedelta = horizon
+    if fit.unit is not None and is_time_unit(fit.unit):  # to a backtest, a plain number is days
+        length = pd.Timedelta(microseconds=horizon * unit_length(fit.unit) / 1000)
+    options = given(args, "periods") | model
+    if "prediction" in fit._model.refusals:
+        options["confidence"] = None
+    return lives.frame.lognorm.backtest(**lives.data, horizon=length, **options)
+
+
+def _settings(args: Namespace) -> dict[str, str]:
+    files = {"File": args.file, "Saved fit": args.fit}
+    named = {
+        name: "standard input" if path == "-" else Path(os.path.abspath(path)).name
+        for name, path in files.items()
+        if path is not None
+    }
+    flags = {title: ", ".join(inputs.named(args, name)) for name, title in _RECORDED.items()}
+    return named | flags
