@@ -155,11 +155,12 @@ def test_augment_has_exactly_the_arguments_of_fit_and_of_a_fits_augment():
 
 
 def test_the_typed_options_of_a_series_are_those_of_fit():
-    expected = set(arguments(pln.fit)) - {"time", "lower", "upper", "stress"}
+    expected = set(arguments(pln.fit)) - {"time", "lower", "upper", "stress", "covariates"}
     assert set(FitOptions.__annotations__) == expected
     assert set(ColumnOptions.__annotations__) == expected | {"mu"}
 
 
 def test_the_typed_quantities_are_those_that_have_bounds():
     symbols = {kind._symbol for kind in RELATIONSHIPS.values()}
-    assert set(get_args(QuantityName)) == set(QUANTITIES) | symbols
+    symbols |= {f"{n}_{m}" for n in ("mu", "sigma", "shape", "scale") for m in ("early", "late")}
+    assert set(get_args(QuantityName)) == set(QUANTITIES) | symbols | {"share"}

@@ -30,6 +30,8 @@ QuantityName: TypeAlias = Literal[
     "mu", "sigma", "shape", "scale", "rate", "median", "mean", "quantile", "reliable_life",
     "reliability", "cdf", "hazard", "conditional_reliability", "mean_residual_life",
     "Ea", "n", "slope",  # a stress fit's coefficients
+    "share", "mu_early", "sigma_early", "shape_early", "scale_early",
+    "mu_late", "sigma_late", "shape_late", "scale_late",
 ]  # fmt: skip
 
 
