@@ -49,7 +49,8 @@ def plots():
         table = pd.DataFrame({"hours": np.minimum(life, age), "failed": life <= age})
         table.lognorm.fit("hours", failed="failed", model=model).plot.probability(ax=ax)
         name = "relays" if life is relay else "pumps"
-        ax.set_title(f"Simulated {name}: {model}", loc="left", pad=18)
+        small_print = ax.texts[0].get_text().splitlines()
+        ax.set_title(f"Simulated {name}: {model}", loc="left", pad=8 + 10 * len(small_print))
     axes[0].figure.set_layout_engine("constrained")
     yield "populations", axes
 

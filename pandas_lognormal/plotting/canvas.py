@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Hashable, Iterable
+from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -33,7 +34,7 @@ COLOURS += ["#882255", "#999933", "#332288", "#888888", "#117733", "#AA4499", "#
 MARKERS = "osD^vPX<>"
 MOST_GROUPS = 6
 MOST_POINTS = 300
-_PLAIN: Style = {"parse_math": False, "usetex": False}
+PLAIN: Style = {"parse_math": False, "usetex": False}
 _LONGEST_LABEL = 40
 
 
@@ -61,8 +62,10 @@ def colour(k: int) -> str:
 
 
 def dots(k: int) -> Style:
-    marker = MARKERS[k % len(MARKERS)]
-    return {"color": colour(k), "marker": marker, "markersize": 3.5, "linestyle": "none"}
+    """Markers after the first are open, so that those beneath show through."""
+    marker, face = MARKERS[k % len(MARKERS)], "none" if k else colour(k)
+    style = {"marker": marker, "markersize": 4, "markerfacecolor": face, "markeredgewidth": 0.8}
+    return style | {"color": colour(k), "linestyle": "none"}
 
 
 def plain(label: object) -> str:
@@ -77,12 +80,14 @@ def _inches_wide(ax: Axes) -> float:
 
 def describe(ax: Axes, title: str, x: str, y: str, notes: list[str]) -> Annotation:
     """The title, the axes' names, and a line of small print under the title, which it returns."""
-    ax.set_xlabel(x, **_PLAIN)
-    ax.set_ylabel(y, **_PLAIN)
+    ax.set_xlabel(x, **PLAIN)
+    ax.set_ylabel(y, **PLAIN)
     letters = int(np.clip(16 * _inches_wide(ax), 40, 95))
-    note = "\n".join(textwrap.wrap("; ".join(filter(None, notes)), letters))
-    ax.set_title(title, loc="left", pad=8 + 10 * len(note.splitlines()), **_PLAIN)
-    place: Style = _PLAIN | {
+    # Hard spaces keep a short note on one line.
+    whole = (n.replace(" ", "\xa0") if len(n) < letters else n for n in filter(None, notes))
+    note = "\n".join(textwrap.wrap("; ".join(whole), letters)).replace("\xa0", " ")
+    ax.set_title(title, loc="left", pad=8 + 10 * len(note.splitlines()), **PLAIN)
+    place: Style = PLAIN | {
         "xycoords": "axes fraction",
         "textcoords": "offset points",
         "va": "bottom",
@@ -106,23 +111,34 @@ def legend(ax: Axes, entries: list[tuple[Handle, str]], title: str | None = None
         fontsize=9,
     )
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
-        text.set(text=label, **_PLAIN)
+        text.set(text=label, **PLAIN)
     if title:
         box.set_title(title)
-        box.get_title().set(fontsize=9, **_PLAIN)
+        box.get_title().set(fontsize=9, **PLAIN)
 
 
 def name_rows(ax: Axes, labels: list[str]) -> None:
-    ax.set_yticks(range(len(labels)), labels, fontsize=9, **_PLAIN)
+    ax.set_yticks(range(len(labels)), labels, fontsize=9, **PLAIN)
 
 
-def number(value: float, _: int | None = None) -> str:
-    return f"{value:,.10g}" if value == 0 or 1e-3 <= abs(value) < 1e7 else _power(value)
-
-
-def _power(value: float) -> str:
-    digits, exponent = f"{value:.2e}".split("e")
+def _number(axis: Axis, value: float, _: int | None = None) -> str:
+    """Written out, unless some tick in view is too long for that: then all are powers of ten."""
+    low, high = sorted(axis.get_view_interval())
+    ticks, slack = np.asarray(axis.get_majorticklocs()), 1e-9 * (high - low)
+    if axis.get_scale() != "log" and abs(value) <= slack:
+        return "0"
+    sizes = np.abs(ticks[(ticks >= low * (1 - 1e-9)) & (ticks <= high + slack)])
+    sizes = sizes[sizes > (0 if axis.get_scale() == "log" else slack)]
+    if ((sizes > 0.999e-4) & (sizes < 1e7)).all():
+        return f"{value:,.10g}"
+    digits, exponent = f"{value:.5e}".split("e")
     return f"{float(digits):g}e{int(exponent)}"
+
+
+def one_style(axis: Axis) -> None:
+    from matplotlib import ticker
+
+    axis.set_major_formatter(ticker.FuncFormatter(partial(_number, axis)))
 
 
 def number_ticks(axis: Axis) -> None:
@@ -141,20 +157,24 @@ def number_ticks(axis: Axis) -> None:
         axis.set_minor_formatter(ticker.NullFormatter())
     else:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(ticker.FuncFormatter(number))
+    one_style(axis)
 
 
 def percent_ticks(axis: Axis) -> None:
     from matplotlib import ticker
 
-    axis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
+    axis.set_major_formatter(ticker.FuncFormatter(_percent))
 
 
-def thinned(heights: Floats) -> Ints:
-    """At most MOST_POINTS of these ordered points, evenly spread, so that the tails stay whole."""
-    if len(heights) <= MOST_POINTS:
+def _percent(share: float, _: int | None = None) -> str:
+    return np.format_float_positional(100 * share, precision=10, trim="-") + "%"
+
+
+def thinned(heights: Floats, most: int = MOST_POINTS) -> Ints:
+    """At most so many of these ordered points, evenly spread, so that the tails stay whole."""
+    if len(heights) <= most:
         return np.arange(len(heights))
-    levels = np.linspace(heights[0], heights[-1], MOST_POINTS)
+    levels = np.linspace(heights[0], heights[-1], most)
     return np.unique(np.minimum(heights.searchsorted(levels), len(heights) - 1))
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, cast, overload
 
 import numpy as np
 
+from pandas_lognormal.bounds.level import Level
 from pandas_lognormal.checks.nonparametric import estimate_steps, reaching_entry
 from pandas_lognormal.exceptions import check_choice
 from pandas_lognormal.lifedata.sample import Sample
@@ -14,10 +15,10 @@ from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.covariates import CovariateRegression
 from pandas_lognormal.models.regression import Regression
 from pandas_lognormal.numerics.arrays import Floats
-from pandas_lognormal.plotting import canvas, paper, ranking, stress
+from pandas_lognormal.plotting import canvas, paper, parameters, ranking, stress
 from pandas_lognormal.plotting.canvas import Groups
 from pandas_lognormal.plotting.curves import NAMES, Curves
-from pandas_lognormal.plotting.selection import Selection, entry_note
+from pandas_lognormal.plotting.selection import Selection, bounds_note, entry_note, has_bounds
 from pandas_lognormal.plotting.sheet import Entry, Sheet
 
 if TYPE_CHECKING:
@@ -90,6 +91,9 @@ class FitPlots:
     ) -> Axes | Panels:
         """The data, the fitted line and its pointwise band, on the distribution's own paper.
 
+        It gives each line's parameters and its counts of failures and suspensions. Ticks along
+        the foot mark the suspensions' ages, but for any that are younger than the axis.
+
         With `panels`, each group has its own axes, and `ax` and the result are arrays of them.
         A stress fit shows each level, and `fit.at(...)` adds the use condition with its band.
         With `residuals`, all of a group's rows are instead moved to one condition and one line.
@@ -112,9 +116,13 @@ class FitPlots:
             traces, remarks = self._traces(selection, confidence)
             pages = [([trace], remarks) for trace in traces] if panels else [(traces, remarks)]
         panels |= len(pages) > 1
-        names, notes = (paper.age_name(selection), NAMES["cdf"]), [*pages[0][1], selection.note]
+        marks = paper.marks_note([trace for traces, _ in pages for trace in traces])
+        names = paper.age_name(selection), NAMES["cdf"]
+        notes = [*pages[0][1], marks, selection.note]
         if not panels:
-            sheet = Sheet.on(cast("Axes | None", ax), label, selection.name)
+            rows = min(len(pages[0][0]), parameters.MOST_ROWS)
+            height = 4.8 + 0.15 * (rows + 1) * (rows > 1)  # room for the table
+            sheet = Sheet.on(cast("Axes | None", ax), label, selection.name, height)
             # A further fit goes on the paper that is there, on which it may be a curve.
             family, title = sheet.kept.setdefault("paper", (model.options.family, title))
             heading = selection.labels[0] if by_level else selection.key_names
@@ -153,22 +161,32 @@ class FitPlots:
         return stress.life_against_stress(model, selection, column, life_axis, ax, label)
 
     def reliability(
-        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+        self,
+        *,
+        ax: Axes | None = None,
+        groups: Groups = None,
+        label: str | None = None,
+        confidence: float | None = 0.90,
     ) -> Axes:
-        """The fitted reliability, over the Kaplan-Meier or Turnbull steps.
+        """The fitted reliability and its pointwise band, over the Kaplan-Meier or Turnbull steps.
 
         >>> ax = fan_fit.plot.reliability()
         """
-        return self._curve("reliability", ax, groups, label)
+        return self._curve("reliability", ax, groups, label, confidence)
 
     def cdf(
-        self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
+        self,
+        *,
+        ax: Axes | None = None,
+        groups: Groups = None,
+        label: str | None = None,
+        confidence: float | None = 0.90,
     ) -> Axes:
-        """The fitted share failed, over the same steps.
+        """The fitted share failed and its pointwise band, over the same steps.
 
         >>> ax = fan_fit.plot.cdf()
         """
-        return self._curve("cdf", ax, groups, label)
+        return self._curve("cdf", ax, groups, label, confidence)
 
     def pdf(
         self, *, ax: Axes | None = None, groups: Groups = None, label: str | None = None
@@ -233,15 +251,25 @@ class FitPlots:
     def _traces(self, selection: Selection, confidence: float | None) -> Page:
         return paper.traces(self._model, selection.shown, selection.labels, confidence)
 
-    def _curve(self, kind: str, ax: Axes | None, groups: Groups, label: str | None) -> Axes:
+    def _curve(
+        self,
+        kind: str,
+        ax: Axes | None,
+        groups: Groups,
+        label: str | None,
+        confidence: float | None = None,
+    ) -> Axes:
         model = self._model
         selection = Selection.of(model, groups)
+        level = None if confidence is None else Level.of(confidence)
         seen = np.nan_to_num(model.oldest[1, selection.shown], nan=np.inf)
         curves = Curves(model.curve.take(selection.shown), selection.labels, seen, selection.unit)
         sheet = Sheet.on(ax, label, selection.name)
         colours = sheet.colours(len(seen))
         entries, key = curves.draw(sheet, kind, colours)
-        notes = [selection.note]
+        notes = [bounds_note(model, confidence), selection.note]
+        if level is not None and has_bounds(model):
+            _bands(sheet.ax, selection, level, colours, rising=kind == "cdf")
         if kind in ("reliability", "cdf") and not self._draws_levels:
             if model.sample is None:
                 notes.append("no steps, as this fit holds no data")
@@ -279,6 +307,20 @@ def plots_of(model: Model) -> FitPlots:
     return (_StressPlots if isinstance(model, Regression) else FitPlots)(model)
 
 
+@np.errstate(all="ignore")
+def _bands(ax: Axes, selection: Selection, level: Level, colours: range, rising: bool) -> None:
+    """Each group's bounds, at ages across the axis and more closely where its curve falls."""
+    model, shown, end = selection.model, selection.shown, ax.get_xlim()[1]
+    curve = model.curve.take(shown)
+    falling = curve.quantile(np.linspace(0.002, 0.998, 30)[:, None] * curve.cdf(np.array(end)))
+    across = np.linspace(0, end, 50)[:, None].repeat(len(shown), axis=1)
+    ages = np.sort(np.vstack([across, np.fmin(falling, end)]), axis=0).T
+    bounds = model.reliability_band(shown.repeat(ages.shape[1]), ages.ravel(), level, "auto")
+    bands = np.split(1 - bounds if rising else bounds, len(shown), axis=1)
+    for k, at, (one, other) in zip(colours, ages, bands, strict=True):
+        ax.fill_between(at, one, other, color=canvas.colour(k), alpha=0.14, linewidth=0)
+
+
 def _steps(
     ax: Axes, sample: Sample, reached: Floats, oldest: Floats, colours: range, rising: bool
 ) -> Entry:
@@ -309,7 +351,7 @@ def _panels(count: int, given: Axes | Panels | None, title: str, wide: bool) -> 
         return grid[:count]
     columns = 2 if count == 4 else min(count, 2 if wide else 3)
     rows = -(-count // columns)
-    size = (max((6.5 if wide else 4) * columns, 7), 3.1 * rows + 0.4)
+    size = (max((6.5 if wide else 4) * columns, 7), (4.2 if wide else 3.2) * rows + 0.4)
     figure = canvas.pyplot().figure(figsize=size, layout="constrained")
     figure.suptitle(title, fontsize=10, wrap=True)
     return np.array([figure.add_subplot(rows, columns, k + 1) for k in range(count)])

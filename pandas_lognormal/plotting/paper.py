@@ -14,6 +14,7 @@ from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.models.base import Model
 from pandas_lognormal.numerics.arrays import Floats, Ints
 from pandas_lognormal.plotting import canvas
+from pandas_lognormal.plotting.parameters import Numbers, Row, numbers_of
 from pandas_lognormal.plotting.selection import Selection, bounds_if_any, entry_note
 from pandas_lognormal.plotting.sheet import Entry, Sheet
 
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 # In order of preference: a tick that would crowd an earlier one is left out.
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, 1e-3, 0.999, *10.0 ** -np.arange(4, 13), 0.9999]
 _TICKS += [0.3, 0.7, 0.05, 0.2, 0.02, 0.95, 0.005, 0.002, 5e-4, 2e-4]
+#: The height of a row of suspensions' marks, as a share of the axes'; and the most rows.
+_ROW, _MOST_ROWS = 0.024, 12
 
 
 class Trace(NamedTuple):
@@ -36,6 +39,8 @@ class Trace(NamedTuple):
     #: The bounds on the line's ages; or on its shares, for a line that may level off.
     band: Floats | None
     bent: bool = False
+    suspensions: Floats = np.empty(0)
+    numbers: Numbers = Numbers({}, {})
 
 
 @np.errstate(all="ignore")
@@ -54,13 +59,16 @@ def traces(
     """
     curve, notes = model.curve.take(shown), []
     clouds = [(np.empty(0), np.empty(0))] * len(shown)
+    suspensions = [np.empty(0)] * len(shown)
     if model.sample is None:
         notes.append("no points, as this fit holds no data")
     elif span is None:
         sample = (model.sample if points is None else points).take(shown).tied
         seen = curve if points is None else replace(curve, threshold=0 * curve.threshold)
         reached = reaching_entry(sample, seen)
-        segments, ages, shares = plotting_points(sample.after(seen.threshold), reached)
+        sample = sample.after(seen.threshold)
+        segments, ages, shares = plotting_points(sample, reached)
+        suspensions = _suspensions(sample)
         notes.append(entry_note(reached))
         pairs = zip(*(np.split(part, segments.ends[:-1]) for part in (ages, shares)), strict=True)
         clouds = [
@@ -78,15 +86,35 @@ def traces(
         )
     if isinstance(curve, CompoundCurve):
         drawn, note = _bent(model, shown, labels, clouds, confidence)
-        return drawn, [note, *notes]
+    else:
+        drawn, note = _straight(model, shown, labels, clouds, confidence, z)
+    numbers = numbers_of(model, shown, with_counts=span is None)
+    drawn = [
+        t._replace(suspensions=suspensions[k], numbers=numbers[k]) for k, t in enumerate(drawn)
+    ]
+    return drawn, [note, *notes]
+
+
+def _suspensions(sample: Sample) -> list[Floats]:
+    """The ages at which each group has some, thinned to about what the eye can tell apart."""
+    rows = sample.where(~sample.failed & (sample.lower > 0))
+    distinct = map(np.unique, np.split(rows.lower, rows.segments.ends[:-1]))
+    return [ages[canvas.thinned(np.log(ages))] for ages in distinct]
+
+
+def _straight(
+    model: Model,
+    shown: Ints,
+    labels: list[str],
+    clouds: list[tuple[Floats, Floats]],
+    confidence: float | None,
+    z: Floats,
+) -> tuple[list[Trace], str]:
+    """Straight lines are drawn by their height on the paper, `z`."""
+    curve = model.curve.take(shown)
     lines = np.exp(curve.mu[:, None] + curve.sigma[:, None] * z)
-    band, note = bounds_if_any(
-        model,
-        "quantile",
-        shown.repeat(len(z)),
-        np.tile(curve.family.cdf(z), len(shown)),
-        confidence,
-    )
+    shares = np.tile(curve.family.cdf(z), len(shown))
+    band, note = bounds_if_any(model, "quantile", shown.repeat(len(z)), shares, confidence)
     if band is not None:
         band = band - curve.threshold.repeat(len(z))
     bands = [None] * len(shown) if band is None else np.split(band, len(shown), axis=1)
@@ -94,7 +122,7 @@ def traces(
     drawn = [
         Trace(label, *cloud, line, curve.family.cdf(z), band) for label, cloud, line, band in parts
     ]
-    return drawn, [note, *notes]
+    return drawn, note
 
 
 def _bent(
@@ -122,27 +150,49 @@ def draw(sheet: Sheet, family: Family, drawn: list[Trace], first: int = 0) -> li
     """Draw the traces on paper for this family, and return the legend's entries."""
     ax = sheet.ax
     entries: list[Entry] = []
-    for k, trace in zip(sheet.colours(len(drawn), first), drawn, strict=True):
+    colours = sheet.colours(len(drawn), first)
+    for k, trace in zip(colours, drawn, strict=True):
         colour = canvas.colour(k)
         (line,) = ax.plot(trace.line_ages, trace.line_shares, color=colour, linewidth=1.4)
-        (points,) = ax.plot(trace.ages, trace.shares, **canvas.dots(k))
+        points = sheet.points(k, trace.ages, trace.shares)
         if trace.band is not None and trace.bent:
             ax.fill_between(trace.line_ages, *trace.band, color=colour, alpha=0.14, linewidth=0)
         elif trace.band is not None:
             band = np.clip(trace.band, trace.line_ages / 1e6, trace.line_ages * 1e6)
             ax.fill_betweenx(trace.line_shares, *band, color=colour, alpha=0.14, linewidth=0)
         entries.append(((line, points) if trace.ages.size else line, trace.label))
-    ages = np.concatenate([np.r_[trace.ages, trace.line_ages] for trace in drawn])
+    for k, trace in zip(colours, drawn, strict=True):
+        _mark_suspensions(sheet, trace.suspensions, canvas.colour(k))
+    sheet.layers[-1].rows = [
+        Row(t.label, canvas.colour(k), t.numbers) for k, t in zip(colours, drawn, strict=True)
+    ]
+    ages = np.concatenate([np.r_[t.ages, t.line_ages] for t in drawn])
+    # The axis reaches the oldest suspension. The youngest say little, and would squeeze the rest.
+    ages = np.r_[ages, max(trace.suspensions.max(initial=0) for trace in drawn)]
     shares = np.concatenate([trace.line_shares for trace in drawn])
     if bent := [np.r_[t.shares * 0.7, t.shares, t.line_shares[-1] * 2] for t in drawn if t.bent]:
         shares = np.r_[shares, np.minimum(np.concatenate(bent), 0.999)]  # room above a plateau
     ages = ages[(ages > 0) & (ages < np.inf)]
     reach = sheet.span("ages", ages.min(), ages.max())
-    _rule(ax, family, np.array(reach), *sheet.span("shares", shares.min(), shares.max()))
+    low, high = sheet.span("shares", shares.min(), shares.max())
+    _rule(ax, family, np.array(reach), low, high, min(sheet.kept.get("marked", 0), _MOST_ROWS))
     return entries
 
 
-def _rule(ax: Axes, family: Family, ages: Floats, low: float, high: float) -> None:
+def _mark_suspensions(sheet: Sheet, ages: Floats, colour: str) -> None:
+    """A suspension has no share failed, so each group's get a row along the foot of the paper."""
+    if ages.size:
+        row = sheet.kept["marked"] = sheet.kept.get("marked", 0) + 1
+        height = np.full(len(ages), _ROW * (1 + (row - 1) % _MOST_ROWS))
+        style: canvas.Style = {"color": colour, "markersize": 5.5, "markeredgewidth": 1}
+        sheet.ax.plot(ages, height, "|", transform=sheet.ax.get_xaxis_transform(), **style)
+
+
+def marks_note(drawn: list[Trace]) -> str:
+    return "ticks at the foot are suspensions" * any(trace.suspensions.size for trace in drawn)
+
+
+def _rule(ax: Axes, family: Family, ages: Floats, low: float, high: float, rows: int) -> None:
     @np.errstate(all="ignore")
     def height(share: Floats) -> Floats:
         return family.quantile(np.clip(share, 1e-15, 1 - 1e-15))
@@ -159,7 +209,9 @@ def _rule(ax: Axes, family: Family, ages: Floats, low: float, high: float) -> No
         ):
             ticks.append(share)
     ax.set_yticks(sorted(ticks))
-    ax.set_ylim(low, high)
+    bottom, top = height(np.array([low, high]))
+    foot = _ROW * (rows + 0.5) * bool(rows)
+    ax.set_ylim(float(family.cdf(bottom - (top - bottom) * foot / (1 - foot))), high)
     canvas.percent_ticks(ax.yaxis)
 
 

@@ -74,6 +74,7 @@ def _one(record: TrackRecord, group: int, ax: Axes) -> list[tuple[canvas.Handle,
     seen = np.nanmax([columns["came"], columns["expected"], columns["model_upper"]], initial=1)
     ax.set_ylim(0, 1.08 * max(seen, min(np.nanmax(columns["upper"][3:], initial=0), 2 * seen)))
     ax.yaxis.get_major_locator().set_params(integer=True, nbins=5)  # type: ignore[call-arg]
+    canvas.one_style(ax.yaxis)
     if record.history.clock.dated:
         from matplotlib import dates
 

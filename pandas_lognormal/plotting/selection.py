@@ -87,13 +87,28 @@ def bounds_if_any(
     model: Model, quantity: str, groups: Ints, at: Floats, confidence: float | None
 ) -> tuple[Floats | None, str]:
     """The default bounds and a note that names them; or None and a note that there are none."""
-    if confidence is None:
-        return None, ""
-    level = Level.of(confidence)
+    level, note = (
+        None if confidence is None else Level.of(confidence),
+        bounds_note(model, confidence),
+    )
+    if level is None or not has_bounds(model):
+        return None, note
+    return model.bounds(quantity, groups, [at], level)[0], note
+
+
+def has_bounds(model: Model) -> bool:
     try:
         model.require_bounds("auto")
     except ValueError:
-        if model.sample is None:
-            return None, "no bounds without the data"
-        return None, "this kind of fit has no bounds"
-    return model.bounds(quantity, groups, [at], level)[0], f"{100 * confidence:g}% bounds"
+        return False
+    return True
+
+
+def bounds_note(model: Model, confidence: float | None) -> str:
+    if confidence is None:
+        return ""
+    if has_bounds(model):
+        return f"{100 * confidence:g}% bounds"
+    return (
+        "no bounds without the data" if model.sample is None else "this kind of fit has no bounds"
+    )

@@ -7,10 +7,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from pandas_lognormal.plotting import canvas
+import numpy as np
+
+from pandas_lognormal.numerics.arrays import Floats
+from pandas_lognormal.plotting import canvas, parameters
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
     from matplotlib.text import Annotation
 
 #: A legend's handle and its text.
@@ -30,6 +35,7 @@ class Layer:
     #: The title, and the names of the x and y axes.
     titles: tuple[str, str, str] = ("", "", "")
     notes: Sequence[str] = ()
+    rows: Sequence[parameters.Row] = ()
 
 
 @dataclass
@@ -40,6 +46,9 @@ class Sheet:
     #: What each kind of plot needs to know of the earlier layers.
     kept: dict[str, Any] = field(default_factory=dict)
     small_print: Annotation | None = None
+    table: Artist | None = None
+    #: Where each colour has points.
+    spots: dict[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def on(cls, ax: Axes | None, label: object, name: str, height: float = 4.8) -> Sheet:
@@ -68,6 +77,20 @@ class Sheet:
         least, most = self.kept.get(what, (low, high))
         self.kept[what] = span = min(least, low), max(most, high)
         return span
+
+    def points(self, k: int, x: Floats, y: Floats, **changes: object) -> Line2D:
+        """Points in the k-th colour. One that would cover another colour's is drawn around it."""
+        style: canvas.Style = canvas.dots(k) | changes
+        spots = _rounded(x) + 1j * _rounded(y)
+        depth = np.zeros(len(spots), dtype=int)
+        for other, taken in self.spots.items():
+            depth += np.isin(spots, taken) & (other != k)
+        self.spots[k] = np.append(self.spots.get(k, spots[:0]), spots)
+        (line,) = self.ax.plot(x, y, markevery=depth == 0 if depth.any() else None, **style)
+        for rings in np.unique(depth[depth > 0]):
+            around = {"markersize": style["markersize"] + 4 * rings, "markerfacecolor": "none"}
+            self.ax.plot(x[depth == rings], y[depth == rings], **style | around)
+        return line
 
     def legend(
         self, entries: Sequence[Entry], key: Sequence[Entry] = (), heading: str = ""
@@ -98,11 +121,29 @@ class Sheet:
         title, x, y = (_joined(layer.titles[k] for layer in self.layers) for k in range(3))
         if len({layer.titles[0] for layer in self.layers}) > 1:  # the legend names the models
             title = _joined(re.sub(r", \w+ fit$", "", layer.titles[0]) for layer in self.layers)
-        self.small_print = canvas.describe(self.ax, title, x, y, list(said))
+        self.small_print = canvas.describe(self.ax, title, x, y, [*self._tabulate(), *said])
+
+    def _tabulate(self) -> list[str]:
+        """Draw a table of every line's numbers. Those of a lone line go in the small print."""
+        rows = [
+            row._replace(name=canvas.plain(qualified(name, row.name)))
+            for name, layer in zip(self.names, self.layers, strict=True)
+            for row in layer.rows
+        ]
+        if self.table is not None:
+            self.table.remove()
+        self.table = parameters.table(self.ax, rows) if len(rows) > 1 else None
+        return rows[0].numbers.notes() if len(rows) == 1 else []
 
 
 def qualified(name: str, text: str) -> str:
     return ": ".join(filter(None, [name, text]))
+
+
+def _rounded(values: Floats) -> Floats:
+    """To about seven digits, so that arithmetic's own rounding parts no tie."""
+    digits, exponents = np.frexp(values)
+    return np.ldexp(digits.round(7), exponents)
 
 
 def _joined(texts: Iterable[str]) -> str:

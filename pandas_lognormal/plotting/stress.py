@@ -117,6 +117,11 @@ def life_against_stress(
     reach = np.r_[tested, [] if model.use is None else model.use[along][0][selection.shown]]
     margin = 0.06 * np.ptp(reach)
     levels = shown._stress(np.linspace(reach.min() - margin, reach.max() + margin, 60))
+    run_out: canvas.Style = {
+        "marker": ">" if sideways else "^",
+        "markerfacecolor": "none",
+        "markersize": 6,
+    }
     entries = []
     for k, (group, name) in enumerate(zip(selection.shown, selection.labels, strict=True)):
         colour, rows = canvas.colour(colours[k]), sample.take(np.array([k]))
@@ -129,18 +134,9 @@ def life_against_stress(
             (fill(levels, lines[0], lines[-1], color=colour, alpha=0.12, linewidth=0), name)
         )
         level, life, failed = _points(model, group, rows, along, shown)
-        plot(
-            level[failed],
-            life[failed],
-            **canvas.dots(colours[k]) | {"marker": "o", "markersize": 4},
-        )
-        run_out: canvas.Style = {
-            "marker": ">" if sideways else "^",
-            "markerfacecolor": "white",
-            "zorder": 3,
-            "markersize": 6,
-        }
-        plot(level[~failed], life[~failed], **canvas.dots(colours[k]) | run_out)
+        x, y = (life, level) if sideways else (level, life)
+        sheet.points(colours[k], x[failed], y[failed], marker="o")
+        sheet.points(colours[k], x[~failed], y[~failed], **run_out)
 
     grey: canvas.Style = {"color": "0.3", "linestyle": "none"}
     key = [
