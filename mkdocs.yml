@@ -58,6 +58,7 @@ nav:
       - Overview: overview.md
       - Tutorial: tutorial.md
       - The command: command.md
+      - The report: report.md
       - Common mistakes: mistakes.md
   - Get the data in:
       - Files: files.md
