@@ -13,6 +13,7 @@ from pandas_lognormal.report import words
 from pandas_lognormal.report.study import (
     CONFIDENCE,
     FEWEST_TO_RANK,
+    LIVES,
     SERVICE_LEVEL,
     Past,
     Study,
@@ -38,13 +39,17 @@ def findings(study: Study) -> list[Finding]:
 
 def _soonest(study: Study) -> Finding | None:
     lives, ranked = study.lives, study.ranked
-    if not study.has_lives or not lives["failures"].any():
+    if not lives["failures"].any():
         return None
+    if not study.has_lives:
+        return Finding("How long they last", "coefficients", say("{}", study.left_out[LIVES]))
     heading = "What fails soonest" if len(lives) > 1 else "How long they last"
     if ranked.empty:
         return Finding(heading, "lives", say("The failures so far do not give a life estimate."))
     first = ranked.head(MOST_NAMED)
     lead = say("B10 is the age by which one unit in ten has failed.")
+    if study.model.layout.by_mode:
+        lead += " Each way of failing has its own, as if the others did not occur."
     if len(ranked) > 1:
         among = f" from {FEWEST_TO_RANK} failures or more" * (
             len(ranked) < int(lives["b10"].count())
@@ -189,7 +194,7 @@ def _ahead(study: Study) -> Finding | None:
         sentence = "There is no forecast for the {} in service, for want of a life estimate."
         return Finding(heading, "ahead", say(sentence, counted(groups["at_risk"].sum(), "unit")))
     lead = say(
-        "In the next {}, expect {} of the {} in service to fail{}.",
+        "In the next {}, expect {} of {} in service to fail{}.",
         ahead.period,
         bold(_about(total["expected"])),
         counted(total["at_risk"], "unit"),
@@ -255,13 +260,12 @@ def _units(study: Study) -> Finding | None:
     shown = chances.head(len(rows))
     most, least = words.chance(shown.iloc[0]), words.chance(shown.iloc[-1])
     noun = "row" if "Units" in rows else "unit"
+    top = f"the {len(shown)} {noun}s at the top" if len(shown) > 1 else f"the one {noun}"
     lead = say(
-        "{} a chance of {} of failing in the next {}.",
-        f"Each of the {len(shown)} {noun}s at the top of the list has"
-        if len(shown) > 1
-        else f"The one {noun} on the list has",
-        most if most == least else f"{least} to {most}",
+        "For {} of the list, a unit's chance of failing in the next {} is {}.",
+        top,
         watched.period,
+        most if most == least else f"{least} to {most}",
     )
     if study.has_groups:
         tally = (

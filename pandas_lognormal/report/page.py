@@ -30,7 +30,7 @@ def write(path: str | os.PathLike[str], request: Request) -> None:
             study = Study(request)
             drawn = pictures.pictures(study)
         with collected() as earlier:
-            if not request.has_every_warning:
+            if not request.has_every_warning and study.model.sample is not None:
                 study.model.warn()
         new = {str(warning): warning for warning in given}
         page = _page(study, drawn, [*request.warnings, *map(str, earlier), *new])

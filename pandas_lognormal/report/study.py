@@ -184,7 +184,10 @@ class Study:
     @np.errstate(all="ignore")
     def _lives(self) -> pd.DataFrame:
         model = self.model
-        table = _with_names(self.fit.summary(), model.grouped)
+        # By name, since a covariate's column could be called anything.
+        wanted = ["n", "failures", "status", "misfit", "b10", "median", "past_peak"]
+        wanted += ["unusual"] * model.borrows + ["share"] * (model.options.model != "single")
+        table = _with_names(self.fit.summary().filter(wanted), model.grouped)
         table["thin"] = table["failures"] < FEWEST_TO_RANK
         table["oldest"] = model.oldest[1]
         if "b10" not in table:

@@ -18,6 +18,7 @@ _UNIT_WORDS = {
     *("seconds", "minutes", "hours", "days", "weeks", "months", "years"),
     *("cycles", "miles", "km", "kilometres", "kilometers", "revolutions", "starts"),
 }
+_NO_CLUE = ("age", "time", "lower")
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -138,7 +139,7 @@ class Unit:
     @classmethod
     def of(cls, layout: Layout) -> Unit:
         source = layout.sources.get("time", layout.sources.get("lower"))
-        column = source if isinstance(source, str) else None
+        column = source if isinstance(source, str) and source not in _NO_CLUE else None
         if unit := layout.unit or layout.noted_unit:
             return cls(unit_name(unit), column)
         return cls(column.lower() if column and column.lower() in _UNIT_WORDS else None, column)

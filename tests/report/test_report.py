@@ -108,7 +108,7 @@ def test_the_forecast_the_stock_and_the_units_are_the_fits_own(report):
     assert numbers(table["Stock"]).tolist() == fit.spares(frame, 240)["stock"].tolist()
     total = fit.forecast(frame, 240, total=True).iloc[0]
     assert (
-        f"In the next 240 hours, expect about {total['expected']:.0f} of the "
+        f"In the next 240 hours, expect about {total['expected']:.0f} of "
         f"{(~frame['failed']).sum()} units in service to fail (90% range: {total['lower']:.0f} to "
         f"{total['upper']:.0f})"
     ) in page["findings"]
@@ -206,6 +206,27 @@ def test_what_a_kind_refuses_is_left_out_with_the_reason(report, tmp_path):
     page = report(pln.read_fit(tmp_path / "fit.parquet"), frame, horizon=100, plots=True)
     assert "Probability plots: They need the data" in page["trust"]
     assert "Stock" in page.table("ahead")
+
+
+@pytest.mark.parametrize("options", [{"sigma": "common"}, {"shrink": True}, {"model": "two_modes"}])
+def test_a_fit_saved_without_its_rows_has_the_same_lives(report, tmp_path, options):
+    frame = parts({"a": 300, "b": 400, "c": 500, "d": 600, "e": 700}, size=100)
+    frame.loc[::8, ["hours", "failed"]] = frame[::8].assign(
+        hours=np.geomspace(1, 200, 63), failed=True
+    )
+    (fit := fitted(frame, **options)).to_parquet(tmp_path / "fit.parquet")
+    shown = numbers(report(pln.read_fit(tmp_path / "fit.parquet")).table("lives")["B10 hours"])
+    assert shown.count() and shown.sort_index().tolist() == approx(
+        fit.quantile(0.1).tolist(), 0.005, nan_ok=True
+    )
+
+
+def test_a_covariate_is_not_taken_for_a_result_of_the_same_name(report):
+    frame = parts({"a": 300}).assign(share=np.arange(60) % 5, unusual=np.arange(60) % 7)
+    table = report(fitted(frame, covariates=["share", "unusual"])).table("lives")
+    assert (
+        table.loc["a"].index.tolist() == ["Units", "Failures", "Notes"] and not table["Notes"]["a"]
+    )
 
 
 def test_a_b10_that_is_never_reached_is_said_in_words(report):
