@@ -158,8 +158,9 @@ def _checked_forecast(
         warn(
             f"The failures{where} came at other ages than the fitted {model.options.dist} "
             "expects, so the numbers to come may be far off, and outside any interval. "
-            "Check the distribution with goodness_of_fit. If you have dates, backtest shows how "
-            "such forecasts have held, and corrects them.",
+            "Check the distribution with goodness_of_fit. If failures level off, or some come "
+            'very early, try model="limited_failure" or model="two_modes". If you have dates, '
+            "backtest shows how such forecasts have held, and corrects them.",
             MisfitWarning,
         )
     return table
