@@ -27,6 +27,8 @@ def rounded(value: float, digits: int = 3) -> str:
         return BLANK
     if math.isinf(value):
         return "no limit"
+    if value > 1e15:
+        return "> 1e15"
     mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     if value and not -4 <= (power := int(exponent)) < 9:
         return f"{float(mantissa):g}e{power}"

@@ -104,11 +104,11 @@ def test_it_sorts_and_filters_with_no_error_no_request_and_no_markup_from_a_name
     assert set(ODD_NAMES) < set(tab.column(1)) and len(tab.column(1)) == 40
 
     for descending in (False, True):
-        tab.click("th:nth-child(4) button")
+        tab.click("th:nth-child(4) [role=button]")
         *lives, last = tab.column(4)
         lives = [float(life.replace(",", "")) for life in lives]
         assert lives == sorted(lives, reverse=descending) and last == "\N{EN DASH}"
-    tab.click("th:nth-child(1) button")
+    tab.click("th:nth-child(1) [role=button]")
     assert [name for name in tab.column(1) if name[0] == "p"] == [f"part {k}" for k in range(35)]
 
     for typed, found in [("<IMG src", ODD_NAMES[:1]), ("nothing has", ["part 7"]), ("zz", [])]:

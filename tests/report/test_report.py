@@ -315,6 +315,7 @@ def test_without_the_extra_the_error_names_it(tmp_path):
         (words.rounded, 999.6, "1,000"),
         (words.rounded, 0.00123456, "0.00123"),
         (words.rounded, 2.44e11, "2.44e11"),
+        (words.rounded, 1.1e151, "> 1e15"),
         (words.at_least, 1999.0, "1,990"),
         (words.expected, 0.003, "< 0.1"),
         (words.expected, 9.97, "10"),

@@ -65,7 +65,13 @@ for (const box of document.querySelectorAll(".table")) {
   };
 
   headings.forEach((heading, k) => {
-    const button = element("button", { type: "button", title: "Sort by this column" });
+    // Not a <button>, which Chromium leaves blank in the headings that it repeats on paper.
+    const button = element("span", { role: "button", tabIndex: 0, title: "Sort by this column" });
+    button.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      sort(k);
+    });
     button.append(...heading.childNodes);
     heading.append(button);
     heading.addEventListener("click", () => sort(k));
