@@ -33,7 +33,7 @@ def of_fit(fit: Fit, kind: str, confidence: float | None) -> Figure:
     options: dict[str, object] = {}
     if kind == "residuals":
         kind, options = "probability", {"residuals": True}
-    if kind in ("probability", "lives", "effects") and confidence is not None:
+    if kind in ("probability", "lives", "effects", "reliability", "cdf") and confidence is not None:
         options["confidence"] = confidence
     return getattr(fit.plot, kind)(**options).figure
 

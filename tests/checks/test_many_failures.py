@@ -29,9 +29,9 @@ def test_the_statistic_has_the_same_distribution_either_way(name, options):
     assert not isinstance(getattr(shortcut, "args", [None])[0], Plans)
     quick = shortcut(only, 1500, 0)
     slow = goodness.refitted(Plans(sample), model, curve, only, 400, 1)
-    # Three standard errors of the difference.
-    assert np.mean(slow > np.quantile(quick, 0.5)) == approx(0.5, abs=0.085)
-    assert np.mean(slow > np.quantile(quick, 0.9)) == approx(0.1, abs=0.05)
+    # Four standard errors of the difference, since there are 54 such comparisons.
+    assert np.mean(slow > np.quantile(quick, 0.5)) == approx(0.5, abs=0.11)
+    assert np.mean(slow > np.quantile(quick, 0.9)) == approx(0.1, abs=0.068)
 
 
 def test_a_few_old_units_leave_the_p_values_uniform():

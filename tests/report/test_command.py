@@ -3,7 +3,7 @@
 import io
 
 import numpy as np
-import openpyxl
+import openpyxl.utils.escape
 import pandas as pd
 import pytest
 from pytest import approx
@@ -124,6 +124,7 @@ def test_every_task_writes_its_table_as_a_workbook(task):
     for out in ("t.xlsx", "t.parquet"):
         assert main([name, "few.parquet", *flags, "--out", out]) == 0
     sheet, table = pd.read_excel("t.xlsx", engine="calamine"), pd.read_parquet("t.parquet")
+    table = table.where(table.notna())  # NaN for None
     pd.testing.assert_frame_equal(
         sheet.astype(table.dtypes), table, check_dtype=False, check_categorical=False
     )
@@ -141,7 +142,8 @@ def test_text_stays_text_in_a_workbook():
         (t, "s") for t in ["=A2", *texts]
     ]
     odd = ["bell\x07", "a\r\nb", "_x0041_"]
-    assert pd.read_excel(written(t=odd), engine="calamine")["t"].tolist() == odd
+    cells = openpyxl.load_workbook(written(t=odd)).active["A"][1:]
+    assert [openpyxl.utils.escape.unescape(cell.value) for cell in cells] == odd
 
 
 def test_what_a_cell_would_spoil_is_written_as_text():
