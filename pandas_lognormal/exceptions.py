@@ -17,6 +17,7 @@ from pandas_lognormal.numerics.arrays import Mask
 
 _SHOWN = 5
 _COLLECTED: ContextVar[list[FitWarning] | None] = ContextVar("collected", default=None)
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 class LifeDataError(ValueError):
@@ -97,6 +98,8 @@ class ShortHistoryWarning(FitWarning):
 def warn(message: str | FitWarning, category: type[FitWarning] = FitWarning) -> None:
     """Give a FitWarning that points at the caller's line, however deep it was raised."""
     warning = category(message) if isinstance(message, str) else message
+    if (notes := _NOTED.get()) is not None:
+        notes.append(str(warning))
     if (kept := _COLLECTED.get()) is not None:
         kept.append(warning)
         return
@@ -110,11 +113,25 @@ def warn(message: str | FitWarning, category: type[FitWarning] = FitWarning) -> 
 def collected() -> Iterator[list[FitWarning]]:
     """Keep this thread's warnings in a list, to be given somewhere else."""
     kept: list[FitWarning] = []
-    token = _COLLECTED.set(kept)
+    token, noting = _COLLECTED.set(kept), _NOTED.set(None)
     try:
         yield kept
     finally:
         _COLLECTED.reset(token)
+        _NOTED.reset(noting)
+
+
+@contextmanager
+def noted() -> Iterator[list[str]]:
+    """List this thread's warnings, which are given as usual."""
+    outer, notes = _NOTED.get(), list[str]()
+    token = _NOTED.set(notes)
+    try:
+        yield notes
+    finally:
+        _NOTED.reset(token)
+        if outer is not None:
+            outer += notes
 
 
 def counted(number: SupportsFloat, noun: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 import pandas as pd
@@ -15,6 +16,7 @@ from pandas_lognormal.checks.kaplan_meier import kaplan_meier_table
 from pandas_lognormal.decisions.forecast import interval_shares, seed_of
 from pandas_lognormal.decisions.history import Dates, History
 from pandas_lognormal.decisions.track_record import TrackRecord
+from pandas_lognormal.exceptions import noted
 from pandas_lognormal.lifedata.ages import read_ages
 from pandas_lognormal.lifedata.columns import ColumnLike, find_or_repeat
 from pandas_lognormal.lifedata.covariates import Covariates
@@ -236,12 +238,13 @@ def backtest(
     if shares:
         kind_of(options).require("prediction")
     roles = gather(Roles, {**given, "failed": None})
-    history, fitted = History.read(df, gather(Dates, given), roles, options)
-    record = TrackRecord.of(
-        history, fitted, *history.moments(horizon, periods), shares, seed_of(rng)
-    )
-    record.warn_if_short()
-    return Backtest(record)
+    with noted() as warnings:
+        history, fitted = History.read(df, gather(Dates, given), roles, options)
+        record = TrackRecord.of(
+            history, fitted, *history.moments(horizon, periods), shares, seed_of(rng)
+        )
+        record.warn_if_short()
+    return Backtest(replace(record, model=fitted.with_warnings(warnings)))
 
 
 def compare(

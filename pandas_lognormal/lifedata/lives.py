@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -52,6 +52,8 @@ class Layout:
     by_mode: bool = False
     #: The unit that a conversion noted for the ages. It only serves to warn of another one.
     noted_unit: str | None = None
+    #: What fitting warned of, for the report. None if that is not known.
+    warnings: tuple[str, ...] | None = field(default=None, compare=False)
 
     @property
     def unit_groups(self) -> Groups:

@@ -102,6 +102,9 @@ class Model(ABC):
         """Say, after fitting, what the user should know."""
         warn_of_gaps(self.estimates.status, self.layout.groups)
 
+    def with_warnings(self: M, warnings: list[str]) -> M:
+        return replace(self, layout=replace(self.layout, warnings=tuple(warnings)))
+
     @classmethod
     def require(cls, question: Question) -> None:
         if reason := cls.refusals.get(question):

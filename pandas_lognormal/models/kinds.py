@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pandas_lognormal.exceptions import noted
 from pandas_lognormal.lifedata.columns import Table
 from pandas_lognormal.lifedata.lives import LifeData, read_lives
 from pandas_lognormal.lifedata.roles import Roles
@@ -47,10 +48,11 @@ def kind_of(options: Options) -> type[Model]:
 
 def fit_table(table: Table, roles: Roles, options: Options) -> tuple[Model, LifeData]:
     kind, options = kind_of(options), options.for_table(table)
-    data = read_lives(
-        table, roles, options.known_threshold, options.stress, every_mode=kind.keeps_every_mode
-    )
-    model = kind.fit(data, options)
-    model.warn()
-    warn_of_midpoint_bias(midpoint_bias(model), model.layout.groups)
-    return model, data
+    with noted() as warnings:
+        data = read_lives(
+            table, roles, options.known_threshold, options.stress, every_mode=kind.keeps_every_mode
+        )
+        model = kind.fit(data, options)
+        model.warn()
+        warn_of_midpoint_bias(midpoint_bias(model), model.layout.groups)
+    return model.with_warnings(warnings), data

@@ -29,11 +29,10 @@ def write(path: str | os.PathLike[str], request: Request) -> None:
         with collected() as given:
             study = Study(request)
             drawn = pictures.pictures(study)
-        with collected() as earlier:
-            if not request.has_every_warning and study.model.sample is not None:
-                study.model.warn()
+        fits = [request.fit, *([] if request.record is None else [request.record.fit])]
+        earlier = [warning for fit in fits for warning in fit._model.layout.warnings or ()]
         new = {str(warning): warning for warning in given}
-        page = _page(study, drawn, [*request.warnings, *map(str, earlier), *new])
+        page = _page(study, drawn, [*request.warnings, *earlier, *new])
         stream.write(page.encode(errors="replace"))
     for warning in new.values():
         warn(warning)

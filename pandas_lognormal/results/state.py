@@ -58,6 +58,7 @@ def to_state(model: Model) -> State:
         ],
         "unit": layout.unit,
         "noted_unit": layout.noted_unit,
+        "warnings": None if layout.warnings is None else list(layout.warnings),
         "errors": layout.errors,
         "by_mode": layout.by_mode,
         "sources": {role: _plain(source) for role, source in layout.sources.items()},
@@ -98,6 +99,7 @@ def from_state(state: State) -> Model:
         settings["errors"],
         settings.get("by_mode", False),
         settings.get("noted_unit"),
+        None if settings.get("warnings") is None else tuple(settings["warnings"]),
     )
     rows = dict(state["rows"] or {})
     sample = Sample(Segments(rows.pop("sizes")), **rows) if rows else None

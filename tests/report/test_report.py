@@ -186,6 +186,18 @@ def test_units_first_seen_at_some_age_prove_no_b10(report):
     assert row.tolist()[2:4] == ["3,000", words.BLANK]
 
 
+def test_rows_that_a_fit_or_a_backtest_left_out_are_told_even_after_saving(report, tmp_path, dated):
+    frame = parts({"a": 500})
+    frame.loc[3, "hours"] = np.nan
+    fitted(frame).to_parquet(tmp_path / "fit.parquet")
+    page = report(pln.read_fit(tmp_path / "fit.parquet"))
+    assert "We had to leave out 1 of 60 rows." in page["findings"]
+    assert "'hours' is missing in 1 row (row 3)" in page["trust"]
+    record = dated[0].lognorm.backtest("in", "out", horizon=91, periods=1, as_of="2024-01-01")
+    trust = report(record)["trust"]
+    assert trust.count("not yet in service") == trust.count("too little history") == 1
+
+
 def test_a_misfit_is_among_the_findings_and_its_warning_is_still_given(tmp_path):
     rng = np.random.default_rng(0)
     life = np.r_[rng.lognormal(2, 0.3, 100), rng.lognormal(7, 0.2, 300)]
