@@ -152,6 +152,12 @@ def _answer(units: AtRisk, horizon: Floats | float, question: Question) -> Float
     demand, error = units.demand(horizon, question.renewal), question.error
     moments, shares = demand.moments(), np.array([*question.shares.values()])
     expected = np.bincount(units.codes, moments[0], len(units.index))
+    if error is not None and question.renewal:
+        # A factor on the count can leave fewer than the same factor on the hazard fails once.
+        once = np.bincount(units.codes, units.demand(horizon).moments()[0], len(expected))
+        least = with_hazard_times(once, units.units, error.typical())
+        lift = np.log(np.fmax(least / (expected * error.typical()), 1))
+        error = error._replace(mean=error.mean + lift)
     found = np.zeros((len(shares), 1 if question.total else len(expected)))
     # Early failures come mostly from the groups that are worse than their pooled estimates.
     is_mean = demand.strata.source.borrows

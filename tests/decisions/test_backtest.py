@@ -204,3 +204,14 @@ def test_progress_shows_in_a_terminal_only(terminal, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     fleets.record_of(FLEET, periods=3)
     assert ("Backtest" in stream.getvalue()) == terminal
+
+
+def test_calibrated_spares_are_never_fewer_than_the_first_failures():
+    """Wear-out stops short here, so the model expects far too many and is scaled down."""
+    rng = np.random.default_rng(0)
+    life = np.where(rng.random(3000) < 0.8, rng.lognormal(6, 0.15, 3000), np.inf)
+    table = pd.DataFrame({"start": 0.0, "end": np.where(life < 520, life, np.nan)})
+    with quietly():
+        record = table.lognorm.backtest("start", "end", as_of=520, horizon=20, periods=5)
+        first, every = record.forecast()["expected"][0], record.spares()["expected"][0]
+    assert every == approx(first, rel=1e-3)  # no replacement fails within 20 of new
