@@ -16,8 +16,10 @@ from pandas_lognormal.bounds.routes import Bounder
 from pandas_lognormal.bounds.targets import ZAt
 from pandas_lognormal.distributions.life_curve import LifeCurve
 from pandas_lognormal.numerics.arrays import Floats, Ints
+from pandas_lognormal.numerics.progress import with_progress
 from pandas_lognormal.numerics.segments import Segments
 
+_ROWS_AT_ONCE = 2**18
 _FEW_ROWS = 9  # a group with no more than this is solved row by row
 _TOLERANCE = 2e-3  # the parabola's miss, in standard errors; the quartic's is far smaller
 _MOST_HALVINGS = 8
@@ -30,6 +32,18 @@ _PARABOLA_AT_QUARTERS = np.array([[3, 6, -1], [-1, 6, 3]]) / 8
 @np.errstate(all="ignore")
 def reliability_band(bounder: Bounder, groups: Ints, ages: Floats, level: Level) -> Floats:
     """The lower and upper bound for each row, given its group and its age."""
+    if len(groups) <= _ROWS_AT_ONCE:
+        return _band(bounder, groups, ages, level)
+    # To bound the memory. The threads share the solving within each part.
+    band, parts = np.empty((2, len(groups))), np.bincount(groups).cumsum() // _ROWS_AT_ONCE
+    by_part, order, _ = Segments.sorting(parts[groups], parts[-1] + 1, ages)
+    each = [rows for rows in np.split(order, by_part.ends[:-1]) if rows.size]
+    for rows in with_progress(each, len(each), "Computing"):
+        band[:, rows] = _band(bounder, groups[rows], ages[rows], level)
+    return band
+
+
+def _band(bounder: Bounder, groups: Ints, ages: Floats, level: Level) -> Floats:
     likelihood = bounder.likelihood
     y = likelihood.scaling(groups).standardise(ages - likelihood.estimates.threshold[groups])
     many = np.bincount(groups, np.isfinite(y))[groups] > _FEW_ROWS

@@ -150,7 +150,7 @@ class FittedLikelihood:
             reach /= scaling.span if isinstance(aim, TimeAt | Mean) else 1
             return both_sides(level, len(these), lambda below: profiler.bound(below, reach))
 
-        return by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 3)
+        return by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 6)
 
     @cached_property
     def is_complete(self) -> Mask:
@@ -175,7 +175,7 @@ class FittedLikelihood:
             peak = self._peak(Likelihood.of(sample, self.family, scaling), groups[part])
             return EmpiricalModifier(sample, self.family, scaling, peak, self.free).applies
 
-        wanted[groups] = by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 3)
+        wanted[groups] = by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 6)
         return wanted
 
     @cached_property
@@ -201,7 +201,7 @@ class FittedLikelihood:
                 here = profile_at(likelihood, here.start_at(here.theta[-1] / 3), most_steps=30)
             return peak.value - here.value < _PLAUSIBLE_FALL
 
-        near[groups] = by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 3)
+        near[groups] = by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 6)
         return near | (sample.enters_late() & (self.estimates.failures < _FEW_LATE_FAILURES))
 
     def _peak(self, objective: Objective, groups: Ints) -> Peak:

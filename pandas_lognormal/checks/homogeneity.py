@@ -29,10 +29,12 @@ from pandas_lognormal.models.base import Model
 from pandas_lognormal.models.options import Options
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask, Seed, whole
 from pandas_lognormal.numerics.blocks import by_blocks
+from pandas_lognormal.numerics.progress import with_progress
 from pandas_lognormal.numerics.segments import Segments
 
 _FEW_GROUPS = 100  # beyond this, `samples` fleets of this size are as much as is simulated
 _FEWEST_FLEETS = 3
+_ROWS_AT_ONCE = 100_000
 
 
 class Contrast(NamedTuple):
@@ -130,12 +132,20 @@ def calibrated(
     share = min(_FEW_GROUPS / members.sizes[testable].min(), 1)
     fleets = max(int(np.ceil(samples * share)), _FEWEST_FLEETS)
     batches, repeated = samples // fleets, testable.nonzero()[0].repeat(fleets)
-    truth = curve(seen.null[0], seen.null[1], np.zeros(len(sample)))
+    truth, lengths = curve(seen.null[0], seen.null[1], np.zeros(len(sample))), plans.rows()
 
     def block(part: slice) -> Floats:
         copies, positions = members.take(repeated[part])
         these = groups[positions]
-        drawn = plans.draw(these, truth.take(these), np.random.default_rng([seed, part.start]))
+
+        def draw(some: slice) -> tuple[Ints, dict[str, Floats]]:
+            numbers = np.random.default_rng([seed, part.start, some.start])
+            rows = plans.draw(these[some], truth.take(these[some]), numbers)
+            return rows.segments.sizes, dict(rows.columns())
+
+        plans.require_room(these)
+        counts, columns = by_blocks(draw, lengths[these], _ROWS_AT_ONCE // 2)
+        drawn = Sample(Segments(counts), **columns)
         found = hypothesis(drawn, copies, these)
         each = found.freedom / np.maximum(copies.sum(found.took_part * 1.0), 1)
         parts = found.deviance, copies.spread(each) * found.took_part, found.given
@@ -143,8 +153,13 @@ def calibrated(
         sums = [np.bincount(cell, values, batches * len(copies)) for values in parts]
         return np.reshape(sums, (3, batches, -1))
 
-    sizes = members.sum(plans.rows()[groups]).astype(np.intp)[repeated]
-    simulated = by_blocks(block, sizes, 100_000).reshape(3, batches, -1, fleets)
+    sizes = members.sum(lengths[groups]).astype(np.intp)[repeated]
+    if sizes.max() > 4 * _ROWS_AT_ONCE:  # one fleet in memory at a time; the threads share its rows
+        turns = with_progress(range(len(sizes)), len(sizes), "Simulating")
+        simulated = np.concatenate([block(slice(k, k + 1)) for k in turns], axis=-1)
+    else:
+        simulated = by_blocks(block, sizes, _ROWS_AT_ONCE)
+    simulated = simulated.reshape(3, batches, -1, fleets)
     given = comparisons.sum(seen.given)[testable]
     mean, variance = _moments(simulated, seen.freedom[testable], given)
     scale = variance / (2 * mean)

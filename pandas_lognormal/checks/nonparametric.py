@@ -116,32 +116,37 @@ def _at_risk_on_entry(sample: Sample) -> Mask:
 
 def _ordered(group: Ints, ages: Floats, ties: Ints) -> Ints:
     """As `np.lexsort`, in a third of the time: the ages' ranks let one integer hold all three."""
-    by_age, ranks = np.argsort(ages), np.empty(len(ages), dtype=np.int64)
-    ranks[by_age] = (np.diff(ages[by_age], prepend=0) > 0).cumsum()
-    return np.argsort((group * (len(ages) + 1) + ranks) * 4 + ties)
+    by_age, keys = np.argsort(ages), group * np.int64(len(ages) + 1)
+    keys[by_age] += (np.diff(ages[by_age], prepend=0) > 0).cumsum()
+    del by_age
+    return np.argsort(keys * 4 + ties)
 
 
-def _cells(sample: Sample) -> tuple[Segments, Floats, Floats, Ints]:
+def _cells(sample: Sample) -> tuple[Segments, Floats, Floats, list[Ints]]:
     """The cells and their ends, and how many cells precede each row's entry, lower and upper."""
-    rows, exact, codes = sample.segments.rows, sample.exact, sample.segments.codes
-    entry = sample.entries
+    segments, entry = sample.segments, sample.entries
+    marked: list[Ints | slice] = [
+        np.flatnonzero(entry > 0),
+        slice(None),
+        np.flatnonzero(sample.failed),
+    ]
     # At one age the order is: entries that are at risk at once, the openings of exact failures,
     # all closings, and then the openings of intervals, which do not include their lower ends.
-    ages = np.concatenate([entry, sample.lower, sample.upper])
-    ties = np.concatenate(
-        [np.where(_at_risk_on_entry(sample), 0, 2), np.where(exact, 1, 3), np.full(rows, 2)]
-    )
-    matters = np.concatenate([entry > 0, np.ones(rows, bool), sample.failed])
-    (markers,) = matters.nonzero()
-    group = codes[markers % max(rows, 1)]
-    order = _ordered(group, ages[markers], ties[markers])
-    markers, group = markers[order], group[order]
-    opens = ties[markers] % 2 == 1
-    closes = np.zeros(len(markers), dtype=bool)
+    ranks = 2 * ~_at_risk_on_entry(sample), 3 - 2 * sample.exact, np.full(segments.rows, 2)
+    ties = np.concatenate([r[k] for r, k in zip(ranks, marked, strict=True)]).astype(np.int8)
+    del ranks
+    ages = np.concatenate([entry[marked[0]], sample.lower, sample.upper[marked[2]]])
+    group = np.concatenate([segments.codes[k] for k in marked])
+    order = _ordered(group, ages, ties)
+    group, opens = group[order], ties[order] % 2 == 1
+    closes = np.zeros(len(order), dtype=bool)
     closes[1:] = opens[:-1] & ~opens[1:] & (group[1:] == group[:-1])
 
-    cells = Segments.counting(group[closes], len(sample))
-    before = np.tile(cells.starts[codes], 3)
-    before[markers] = closes.cumsum()
+    cells, passed = Segments.counting(group[closes], len(sample)), np.empty_like(order)
+    passed[order] = closes.cumsum()
+    first = np.count_nonzero(entry > 0)
+    before = [segments.spread(cells.starts), passed[first : first + segments.rows]]
+    before.append(before[0].copy())
+    before[0][marked[0]], before[2][marked[2]] = passed[:first], passed[first + segments.rows :]
     (ends,) = closes.nonzero()
-    return cells, ages[markers[ends - 1]], ages[markers[ends]], before.reshape(3, rows)
+    return cells, ages[order[ends - 1]], ages[order[ends]], before

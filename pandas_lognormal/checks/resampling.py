@@ -21,6 +21,7 @@ from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.limits import MOST_EXPANDED_UNITS
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.segments import Segments
 
 _MOST_TRIALS = 2.0**62  # NumPy's binomial counts in 64 bits
@@ -32,7 +33,7 @@ class Plans:
     def __init__(self, sample: Sample, comparisons: Segments | None = None) -> None:
         sample.require_whole_counts("A simulated p-value")
         self.sample, segments, failed = sample, sample.segments, sample.failed
-        self.entry = sample.entries
+        self.entry = np.broadcast_to(0.0, segments.rows) if sample.entry is None else sample.entry
         self.units, self.failures = sample.units(), sample.units(failed)
         # Under stress each row is drawn on its own, and keeps its x.
         self.stopped = stopped_at_a_failure(sample) & (sample.stress is None)
@@ -53,10 +54,11 @@ class Plans:
         seen = np.where(failed, np.nextafter(sample.upper, 0), sample.lower)
         watch = replace(sample, lower=seen, upper=np.where(failed, np.inf, seen))
         watch = watch.where(seen > self.entry)
-        self.watch, self.oldest = _Watch(watch), segments.max(seen)
-        self.comparisons, self.shared_watch = comparisons, None
+        self.oldest, self.comparisons, self.shared_watch = segments.max(seen), comparisons, None
+        del seen, skips, aged
         if comparisons is not None:
-            self.shared_watch = _Watch(replace(watch, segments=watch.segments.merged(comparisons)))
+            self.shared_watch = _Watch(watch.merged(comparisons))
+        self.watch = _Watch(watch)
 
     def rows(self) -> Ints:
         """About how many rows a simulation of each group has."""
@@ -70,7 +72,7 @@ class Plans:
 
         Under stress, `mu` has one for each of the sample's rows, in place of the curve's.
         """
-        self._require_room(groups)
+        self.require_room(groups)
         (stopped,), (timed,) = self.stopped[groups].nonzero(), (~self.stopped[groups]).nonzero()
         first = self._to_a_failure(groups[stopped], curve.take(stopped), rng)
         *second, rows = self._to_their_ages(groups[timed], curve.take(timed), rng, mu)
@@ -84,7 +86,7 @@ class Plans:
         x = None if self.sample.stress is None else self.sample.stress.take(rows[order], axis=1)
         return Sample(segments, lower[order], upper[order], late, count[order], x)
 
-    def _require_room(self, groups: Ints) -> None:
+    def require_room(self, groups: Ints) -> None:
         distinct = np.unique(groups)
         failures = self.failures[distinct].sum()
         if failures > max(MOST_EXPANDED_UNITS, self.sample.segments.rows):
@@ -162,9 +164,12 @@ class _Watch:
     """Each group's distribution of the time watched, from rows in which suspensions are events."""
 
     def __init__(self, watch: Sample) -> None:
-        steps = estimate_steps(watch)
-        self.ages = _Ladder(steps.segments, steps.age)
-        self.ends = _Ladder(steps.segments, -steps.reliability)
+        def block(groups: slice) -> tuple[Ints, Floats, Floats]:
+            steps = estimate_steps(watch.block(groups))
+            return steps.segments.sizes, steps.age, steps.reliability
+
+        sizes, ages, reliability = by_blocks(block, watch.segments.sizes, 100_000)
+        self.ages, self.ends = (_Ladder(Segments(sizes), v) for v in (ages, -reliability))
 
     def beyond(self, groups: Ints, ages: Floats, rng: np.random.Generator) -> Floats:
         """A draw for each unit, given that it was watched to this age."""
@@ -178,9 +183,9 @@ class _Ladder:
     """Sorted values for each group, searched for all groups at once."""
 
     def __init__(self, segments: Segments, values: Floats) -> None:
-        self.segments, self.values = segments, values
         # NumPy orders complex numbers by their real part first.
-        self.keys = segments.codes + 1j * values
+        self.segments, self.keys = segments, segments.spread(np.arange(len(segments))) + 0j
+        self.keys.imag = values
 
     @classmethod
     def of(cls, codes: Ints, values: Floats, groups: int) -> _Ladder:
@@ -193,7 +198,9 @@ class _Ladder:
 
     def value(self, groups: Ints, rungs: Ints, otherwise: float) -> Floats:
         inside = (rungs >= self.segments.starts[groups]) & (rungs < self.segments.ends[groups])
-        return np.append(self.values, otherwise)[np.where(inside, rungs, -1)]
+        found = np.full(inside.shape, otherwise, dtype=float)
+        found[inside] = self.keys.imag[rungs[inside]]
+        return found
 
 
 def check_samples(samples: int) -> None:

@@ -13,6 +13,7 @@ from pandas_lognormal.estimation.scaling import Scaling
 from pandas_lognormal.estimation.terms import AnyTerm, NormalFailures, Term
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.blocks import by_blocks
 
 # An interval this narrow loses more to rounding than it does by counting as a density.
 _NARROW = 1e-5
@@ -182,6 +183,11 @@ def _summarised(term: AnyTerm) -> AnyTerm:
 
 def loglik_at(sample: Sample, family: Family, parameters: Floats) -> Floats:
     """Each group's log-likelihood at its own (mu, sigma)."""
-    scaling = Scaling.about(parameters[0], parameters[-1])
-    likelihood = Likelihood.of(sample, family, scaling)
-    return likelihood(scaling.theta(parameters)).value + likelihood.constant
+
+    def block(groups: slice) -> Floats:
+        own = parameters[:, groups]
+        scaling = Scaling.about(own[0], own[-1])
+        likelihood = Likelihood.of(sample.block(groups), family, scaling)
+        return likelihood(scaling.theta(own)).value + likelihood.constant
+
+    return by_blocks(block, sample.segments.sizes)

@@ -98,6 +98,8 @@ class Sample:
         return self.rearranged(part, slice(first, first + part.rows))
 
     def take(self, groups: Ints) -> Sample:
+        if np.array_equal(groups, np.arange(len(self))):
+            return self
         return self.rearranged(*self.segments.take(groups))
 
     def merged(self, sets: Segments) -> Sample:

@@ -90,6 +90,9 @@ def with_answers(
     strata = Strata.of(model, frame, codes)
     curve, codes = strata.curve, strata.codes
     parameters = {} if model.layout.by_mode else strata.model.parameters()
+    bounds = {}
+    if request.confidence is not None:  # first, while the other columns take no memory
+        bounds = _bounds(strata, ages, request, Level.of(request.confidence))
     columns: dict[str, Values] = {
         name: padded(values)[codes] for name, values in parameters.items()
     }
@@ -106,8 +109,7 @@ def with_answers(
         alive = np.where(failed_rows(found, model.layout.unit), np.nan, ages)
         shares = np.full(len(ages), request.remaining)
         columns["remaining_life"] = at_rows(curve, codes, "reliable_life", shares, alive)
-    if request.confidence is not None:
-        columns |= _bounds(strata, ages, request, Level.of(request.confidence))
+    columns |= bounds
     columns["fit_status"] = status_names(strata.status())
     return with_columns(frame, columns, request.prefix)
 
@@ -115,9 +117,10 @@ def with_answers(
 def _bounds(strata: Strata, ages: Floats, request: Request, level: Level) -> dict[str, Floats]:
     model, codes, method = _with_data(strata, request.bounds), strata.codes, request.bounds
     (known,) = np.nonzero(codes >= 0)
+    band = model.reliability_band(codes[known], ages[known], level, method)
     present, position = np.unique(codes[known], return_inverse=True)
     reliability, lives = np.full((2, 2, len(codes)), np.nan)
-    reliability[:, known] = model.reliability_band(codes[known], ages[known], level, method)
+    reliability[:, known] = band
     shares = [np.full(len(present), request.life)]
     lives[:, known] = model.bounds("reliable_life", present, shares, level, method)[0][:, position]
     return {

@@ -233,3 +233,12 @@ def test_no_failures_give_the_zero_failure_demonstration():
     scale = np.sqrt((ages**2).sum() / -np.log(0.05))
     assert ends(weibayes, "scale", side="lower") == approx([scale, np.inf])
     assert ends(weibayes, "mean")[1] == np.inf and ends(weibayes, "hazard", 5)[0] == 0
+
+
+def test_a_band_solved_in_parts_is_the_same(monkeypatch):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"g": rng.integers(0, 5, 200), "age": rng.lognormal(0, 1, 200)})
+    fit = table.assign(failed=rng.random(200) < 0.6).lognorm.fit(by="g")
+    whole = fit.augment(table, confidence=0.9)
+    monkeypatch.setattr("pandas_lognormal.bounds.band._ROWS_AT_ONCE", 30)
+    pd.testing.assert_frame_equal(fit.augment(table, confidence=0.9), whole)
