@@ -197,9 +197,16 @@ class FittedLikelihood:
             these = groups[part]
             likelihood = Likelihood.of(rows.take(these), self.family, self.scaling(these))
             peak = here = profile_at(likelihood, self._peak(likelihood, these).theta)
+            left, is_concave = np.arange(len(these)), ~rows.enters_late()[these]
             for _ in range(8):
                 here = profile_at(likelihood, here.start_at(here.theta[-1] / 3), most_steps=30)
-            return peak.value - here.value < _PLAUSIBLE_FALL
+                plausible = peak.value[left] - here.value < _PLAUSIBLE_FALL
+                found = left[plausible]
+                (going,) = np.nonzero(plausible | ~is_concave[left])  # the others only fall further
+                if not going.size:
+                    break
+                left, here, likelihood = left[going], here.take(going), likelihood.take(going)
+            return np.isin(np.arange(len(these)), found)
 
         near[groups] = by_blocks(block, rows.segments.sizes[groups], BLOCK_ROWS // 6)
         return near | (sample.enters_late() & (self.estimates.failures < _FEW_LATE_FAILURES))

@@ -16,6 +16,7 @@ from pandas_lognormal.estimation.ranks import Points, median_ranks
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.limits import MOST_EXPANDED_UNITS
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
+from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.segments import Segments
 
 
@@ -48,8 +49,16 @@ def shifted(segments: Segments, by_row: Floats, first: float) -> Floats:
     return before
 
 
-@np.errstate(all="ignore")
 def estimate_steps(sample: Sample) -> Steps:
+    def block(groups: slice) -> tuple[Floats, ...]:
+        segments, *columns = _steps(sample.block(groups))
+        return segments.sizes, *columns
+
+    sizes, *columns = by_blocks(block, sample.segments.sizes, 100_000)  # sorts within the cache
+    return Steps(Segments(sizes), *columns)
+
+
+def _steps(sample: Sample) -> Steps:
     cells, since, age, (entered, lower, upper) = _cells(sample)
     weights, failed = sample.weights, sample.failed
     outlived = covering(entered, lower, weights, cells.rows)

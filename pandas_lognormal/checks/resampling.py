@@ -21,7 +21,6 @@ from pandas_lognormal.exceptions import LifeDataError
 from pandas_lognormal.lifedata.sample import Sample
 from pandas_lognormal.limits import MOST_EXPANDED_UNITS
 from pandas_lognormal.numerics.arrays import Floats, Ints, Mask
-from pandas_lognormal.numerics.blocks import by_blocks
 from pandas_lognormal.numerics.segments import Segments
 
 _MOST_TRIALS = 2.0**62  # NumPy's binomial counts in 64 bits
@@ -164,12 +163,9 @@ class _Watch:
     """Each group's distribution of the time watched, from rows in which suspensions are events."""
 
     def __init__(self, watch: Sample) -> None:
-        def block(groups: slice) -> tuple[Ints, Floats, Floats]:
-            steps = estimate_steps(watch.block(groups))
-            return steps.segments.sizes, steps.age, steps.reliability
-
-        sizes, ages, reliability = by_blocks(block, watch.segments.sizes, 100_000)
-        self.ages, self.ends = (_Ladder(Segments(sizes), v) for v in (ages, -reliability))
+        steps = estimate_steps(watch)
+        self.ages = _Ladder(steps.segments, steps.age)
+        self.ends = _Ladder(steps.segments, -steps.reliability)
 
     def beyond(self, groups: Ints, ages: Floats, rng: np.random.Generator) -> Floats:
         """A draw for each unit, given that it was watched to this age."""

@@ -42,6 +42,9 @@ class Competing:
     def reliability(self, t: Floats) -> Floats:
         return np.exp(-self.cumulative_hazard(t))
 
+    def reliability_and_hazard(self, t: Floats) -> tuple[Floats, Floats]:
+        return self.reliability(t), self.hazard(t)
+
     def cdf(self, t: Floats) -> Floats:
         return -np.expm1(-self.cumulative_hazard(t))
 

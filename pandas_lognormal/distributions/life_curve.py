@@ -48,6 +48,9 @@ class LifeCurve(ABC):
     def hazard(self, t: Floats) -> Floats:
         return np.exp(self.log_hazard(t))
 
+    def reliability_and_hazard(self, t: Floats) -> tuple[Floats, Floats]:
+        return self.reliability(t), self.hazard(t)
+
     def pdf(self, t: Floats) -> Floats:
         total = self.cumulative_hazard(t)
         return np.where(total == np.inf, 0.0, np.exp(self.log_hazard(t) - total))
@@ -137,6 +140,17 @@ class LognormalCurve(LifeCurve):
         z = self.standardised(t)
         value = self.family.log_hazard(z) - np.log(self.sigma) - self.mu - self.sigma * z
         return np.where(np.isinf(z), -np.inf, value)
+
+    def reliability_and_hazard(self, t: Floats) -> tuple[Floats, Floats]:
+        """Away from the far tails, one tail function serves both. `t` has one age a curve."""
+        z = self.standardised(t)
+        reliability = special.ndtr(-z)
+        hazard = np.exp(-0.5 * z * z)
+        hazard /= reliability * self.sigma * (t - self.threshold) * np.sqrt(2 * np.pi)
+        if (far := np.flatnonzero(~((np.abs(z) < 8) & (hazard > 0)))).size:
+            curve = self.take(far)
+            reliability[far], hazard[far] = curve.reliability(t[far]), curve.hazard(t[far])
+        return reliability, hazard
 
     def mode(self) -> Floats:
         return self.time_at(-self.sigma)

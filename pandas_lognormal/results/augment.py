@@ -96,8 +96,9 @@ def with_answers(
     columns: dict[str, Values] = {
         name: padded(values)[codes] for name, values in parameters.items()
     }
-    columns["reliability"] = at_rows(curve, codes, "reliability", ages)
-    columns["hazard"] = at_rows(curve, codes, "hazard", ages)
+    columns["reliability"], columns["hazard"] = at_rows(
+        curve, codes, "reliability_and_hazard", ages
+    )
     columns["reliable_life"] = strata.life(request.life)
     if request.mission is not None:
         column = find_or_repeat(frame, request.mission, "mission")
@@ -111,7 +112,9 @@ def with_answers(
         columns["remaining_life"] = at_rows(curve, codes, "reliable_life", shares, alive)
     columns |= bounds
     columns["fit_status"] = status_names(strata.status())
-    return with_columns(frame, columns, request.prefix)
+    # The arrays are ours alone, and pandas would copy them unless they came as Series.
+    own = {name: pd.Series(values, frame.index, copy=False) for name, values in columns.items()}
+    return with_columns(frame, own, request.prefix)
 
 
 def _bounds(strata: Strata, ages: Floats, request: Request, level: Level) -> dict[str, Floats]:

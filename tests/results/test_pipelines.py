@@ -189,3 +189,14 @@ def test_the_nightly_job_runs_from_the_command(tmp_path, monkeypatch):
     )
     assert listed["risk"].is_monotonic_decreasing and len(listed) == (~LOTS["failed"]).sum()
     assert "median_lower" in pd.read_csv("fit.csv")
+
+
+def test_the_columns_of_augment_match_the_distribution_in_both_tails_and_stay_its_own():
+    fit = pd.DataFrame({"age": [1.0, 2, 4]}).lognorm.fit()
+    ages = np.r_[0, np.exp(fit.mu + fit.sigma * np.linspace(-45, 45, 181))]
+    scored = fit.augment(pd.DataFrame({"age": ages}, index=[7] * len(ages)))
+    for name in ("reliability", "hazard"):
+        expected = getattr(pln.Lognormal(fit.mu, fit.sigma), name)(ages)
+        np.testing.assert_allclose(scored[name], expected, rtol=1e-12)
+    scored.iloc[0, 1] = -1.0
+    assert fit.mu > 0 and (scored.iloc[1:, 1] == fit.mu).all()
