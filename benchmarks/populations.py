@@ -68,7 +68,7 @@ def speed(looped=20):
             table = fleets.compound(model, dist, 1000, 1000, 0)[0].rename(columns={"age": "t"})
 
             def fit(table=table, model=model, dist=dist):
-                return table.lognorm.fit("t", by="g", model=model, dist=dist)
+                return table.lognorm.fit("t", failed="failed", by="g", model=model, dist=dist)
 
             report(f"{model}, {dist}", fit, lambda table=table: floor(table), target, repeats=2)
         if importlib.util.find_spec(name := rival.__name__[1:]):
