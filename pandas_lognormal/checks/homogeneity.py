@@ -86,7 +86,7 @@ class Separate:
         family = self.options.family
         comparisons, groups = comparisons.where(_was_watched(sample))
         used = sample.take(groups)
-        whole = self.fit(replace(used, segments=used.segments.merged(comparisons)))
+        whole = self.fit(used.merged(comparisons))
         null, own = comparisons.spread(whole.parameters), self.fit(used)
         usable = np.nan_to_num(null, nan=1.0)
         # With no failures, or nothing but failures before a first look, some mu makes that certain.
@@ -138,14 +138,14 @@ def calibrated(
         copies, positions = members.take(repeated[part])
         these = groups[positions]
 
-        def draw(some: slice) -> tuple[Ints, dict[str, Floats]]:
+        def draw(some: slice) -> tuple[Segments, dict[str, Floats]]:
             numbers = np.random.default_rng([seed, part.start, some.start])
             rows = plans.draw(these[some], truth.take(these[some]), numbers)
-            return rows.segments.sizes, dict(rows.columns())
+            return rows.segments, dict(rows.columns())
 
         plans.require_room(these)
-        counts, columns = by_blocks(draw, lengths[these], _ROWS_AT_ONCE // 2)
-        drawn = Sample(Segments(counts), **columns)
+        segments, columns = by_blocks(draw, lengths[these], _ROWS_AT_ONCE // 2)
+        drawn = Sample(segments, **columns)
         found = hypothesis(drawn, copies, these)
         each = found.freedom / np.maximum(copies.sum(found.took_part * 1.0), 1)
         parts = found.deviance, copies.spread(each) * found.took_part, found.given

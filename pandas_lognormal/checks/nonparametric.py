@@ -50,12 +50,8 @@ def shifted(segments: Segments, by_row: Floats, first: float) -> Floats:
 
 
 def estimate_steps(sample: Sample) -> Steps:
-    def block(groups: slice) -> tuple[Floats, ...]:
-        segments, *columns = _steps(sample.block(groups))
-        return segments.sizes, *columns
-
-    sizes, *columns = by_blocks(block, sample.segments.sizes, 100_000)  # sorts within the cache
-    return Steps(Segments(sizes), *columns)
+    # Blocks this small are sorted within the cache.
+    return by_blocks(lambda groups: _steps(sample.block(groups)), sample.segments.sizes, 100_000)
 
 
 def _steps(sample: Sample) -> Steps:

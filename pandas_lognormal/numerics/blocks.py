@@ -14,6 +14,7 @@ import numpy as np
 
 from pandas_lognormal.numerics.arrays import Ints
 from pandas_lognormal.numerics.progress import unwatched, with_progress
+from pandas_lognormal.numerics.segments import Segments
 
 THREADS_VARIABLE = "PANDAS_LOGNORMAL_THREADS"
 # Smaller blocks would fit the cache better, but threads then queue for the interpreter.
@@ -88,10 +89,12 @@ def _blocks(sizes: Ints, rows: int) -> list[slice]:
 
 
 def joined(parts: list[Any]) -> Any:
-    """Arrays, or tuples of them, end to end along the last axis."""
+    """Arrays or segments, or tuples of them, end to end along the last axis."""
     first = parts[0]
     if len(parts) == 1 or first is None:
         return first
+    if isinstance(first, Segments):
+        return Segments(np.concatenate([part.sizes for part in parts]))
     if isinstance(first, Mapping):
         return {name: joined([part[name] for part in parts]) for name in first}
     if isinstance(first, tuple):
